@@ -1,0 +1,1 @@
+"""Denoisers, one module a method, behind one contract."""

@@ -1,0 +1,1 @@
+"""Decide which metabolites a spectrum holds."""

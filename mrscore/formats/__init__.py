@@ -1,0 +1,1 @@
+"""Readers, one module a file format, and the writer of NIfTI-MRS."""

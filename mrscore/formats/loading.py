@@ -1,0 +1,172 @@
+"""`load`: from a path to a checked `Scan`."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mrscore.errors import InputError
+from mrscore.formats.orientation import is_mirrored, shows_landmarks
+from mrscore.formats.plausibility import doubts, possible_values
+from mrscore.formats.recognition import recognise
+from mrscore.formats.recording import Recording
+from mrscore.limits import MAX_FILE_BYTES
+from mrscore.scan import Scan, Step
+
+_QUESTIONS = {
+    "dwell_s": ("how fast it was sampled", "the dwell time (often 0.5 ms, a spectral width of 2000 Hz)"),
+    "frequency_mhz": ("the scanner's frequency", "the frequency in MHz (123.2 or 127.8 for 1H at 3 T)"),
+    "nucleus": ("which nucleus it shows", "the nucleus (such as 1H or 31P)"),
+}
+
+
+class MissingValuesError(InputError):
+    """The file is sound, but `missing` names arguments of `load` that it does not hold."""
+
+    def __init__(self, message: str, missing: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.missing = missing
+
+
+def load(
+    path: str | os.PathLike[str],
+    *,
+    dwell_s: float | None = None,
+    frequency_mhz: float | None = None,
+    nucleus: str | None = None,
+    begin_s: float | None = None,
+    echo_time_s: float | None = None,
+    flip: bool = False,
+    water: str | os.PathLike[str] | None = None,
+) -> Scan:
+    """Read a scan. Values given here supply what the file lacks, or overrule it.
+
+    `flip=True` mirrors the spectrum that would otherwise be returned. `water` is the file of the
+    unsuppressed scan. `scan.history` says what was read, what was assumed and what looks doubtful.
+    """
+    given = {
+        "dwell_s": dwell_s,
+        "frequency_mhz": frequency_mhz,
+        "nucleus": nucleus,
+        "begin_s": begin_s,
+        "echo_time_s": echo_time_s,
+    }
+    source = Path(path)
+    title, recording = _read(source)
+    if water is not None:
+        recording.water = _read(Path(water))[1]
+    try:
+        return _finish(recording, title, {name: v for name, v in given.items() if v is not None}, bool(flip))
+    except MissingValuesError as error:
+        raise MissingValuesError(f"{source.name} {error}", error.missing) from None
+    except InputError as error:
+        raise InputError(f"{source.name}: {error}") from None
+
+
+def _read(path: Path) -> tuple[str, Recording]:
+    title = "a scan"
+    try:
+        if not 0 < (size := path.stat().st_size) <= MAX_FILE_BYTES:
+            raise InputError(
+                f"The file is {size >> 20:,} MB; the limit is {MAX_FILE_BYTES >> 20:,} MB. Export a part of it."
+                if size
+                else "The file is empty. Copy or export it again."
+            )
+        if (found := recognise(path)) is None:
+            raise InputError(
+                "This is not a format that we read. Export it as NIfTI-MRS or as columns of text."
+            )
+        title = found.title
+        with np.errstate(all="ignore"):  # damaged bytes make wild numbers, which the checks below refuse
+            return title, found.read(path)
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+    except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
+        raise InputError(f"{path.name} cannot be opened ({error.strerror}). Check the path.") from None
+    except Exception:
+        # Third-party parsers fail on damaged files in every way, and may quote the patient's header as they do.
+        raise InputError(
+            f"{path.name} looks like {title}, but is damaged or cut short. Export it again."
+        ) from None
+
+
+def _finish(recording: Recording, title: str, given: dict[str, Any], flip: bool) -> Scan:
+    values, warnings = possible_values({k: v for k, v in recording.header.items() if k not in given})
+    values |= given
+    _check_samples(recording.fid)
+    notes = list(recording.notes)
+    if missing := tuple(name for name in _QUESTIONS if name not in values):
+        if missing != ("nucleus",) or not (guess := _obvious_nucleus(recording, values)):
+            lacks, needs = zip(*(_QUESTIONS[name] for name in missing), strict=True)
+            message = f"does not say {_listed(lacks, 'or')}. Enter {_listed(needs, 'and')}."
+            raise MissingValuesError(" ".join([message, *warnings]), missing)
+        values["nucleus"] = guess
+        notes.append(f"The file names no nucleus. Its peaks are those of {guess}, so that is assumed.")
+    scan = Scan(recording.fid, dims=recording.dims, **values)
+
+    mirror = False
+    if not recording.sign_is_known:
+        verdict = is_mirrored(scan)
+        mirror = bool(verdict)
+        if verdict is None:
+            warnings.append(
+                "This format has no fixed orientation, and no known peak shows it. Flip it if need be."
+            )
+        else:
+            outcome = "mirrored" if mirror else "kept as stored"
+            notes.append(
+                f"This format has no fixed orientation. It was {outcome}, which fits the known peaks."
+            )
+    if flip:
+        notes.append("Flipped, as asked.")
+    if mirror != flip:
+        scan = scan.with_fid(scan.fid.conj())
+    if scan.dims and not scan.is_grid:
+        notes.append(f"Its axes are: {', '.join(f'{dim} ({size})' for dim, size in scan.sizes.items())}.")
+    if recording.water is not None:
+        # A water scan without a sign of its own was written the way its partner was.
+        follows = not (recording.water.sign_is_known and recording.water.header)
+        scan = replace(scan, water=_water_scan(recording.water, values, (mirror and follows) != flip))
+        notes.append("It has a water scan.")
+
+    if recording.history is not None and not (given or flip):
+        return replace(scan, history=recording.history)
+    read = Step(
+        "load", " ".join([f"Read as {title}.", *notes]), format=title, mirrored=mirror != flip, **given
+    )
+    cautions = [Step("warning", text) for text in warnings + doubts(scan)]
+    return replace(scan, history=(*(recording.history or ()), read, *cautions))
+
+
+def _obvious_nucleus(recording: Recording, values: dict[str, Any]) -> str | None:
+    """The one nucleus whose whole pattern of peaks is in the spectrum, if there is one."""
+    matches = [
+        n
+        for n in ("1H", "31P")
+        if shows_landmarks(Scan(recording.fid, dims=recording.dims, nucleus=n, **values))
+    ]
+    return matches[0] if len(matches) == 1 else None
+
+
+def _water_scan(recording: Recording, partner: dict[str, Any], mirror: bool) -> Scan:
+    _check_samples(recording.fid)
+    values = {name: partner[name] for name in _QUESTIONS} | possible_values(recording.header)[0]
+    return Scan(recording.fid.conj() if mirror else recording.fid, dims=recording.dims, **values)
+
+
+def _check_samples(fid: np.ndarray) -> None:
+    finite = np.isfinite(fid)
+    if not finite.any():
+        raise InputError("Every sample is NaN or infinite. Export the scan again.")
+    if not np.any(fid, where=finite):
+        raise InputError("Every sample is zero, so there is no spectrum. Export the scan again.")
+    if not np.any(fid.imag, where=finite):
+        raise InputError("The samples have no imaginary part. A FID is complex: export both of its channels.")
+    if max(np.max(np.abs(part), where=finite, initial=0) for part in (fid.real, fid.imag)) > 1e30:
+        raise InputError("Some samples are impossibly large, so the file is damaged. Export the scan again.")
+
+
+def _listed(parts: tuple[str, ...], word: str) -> str:
+    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} {word} {parts[-1]}"

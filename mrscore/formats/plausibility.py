@@ -1,0 +1,58 @@
+"""Question the values in a header. A wrong unit otherwise gives a wrong spectrum without a word."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from mrscore.errors import InputError
+from mrscore.nuclei import describe_nucleus, spell_nucleus
+from mrscore.scan import Scan
+
+# What a header may hold. Outside these, a value is dropped; a required one is then asked for.
+_POSSIBLE = {
+    "dwell_s": ("dwell time", 1e-8, 0.1, "s"),
+    "frequency_mhz": ("scanner frequency", 0.01, 2000, "MHz"),
+    "echo_time_s": ("echo time", 0, 1.5, "s"),
+    "repetition_time_s": ("repetition time", 0, 3600, "s"),
+    "mixing_time_s": ("mixing time", 0, 2, "s"),
+    "begin_s": ("begin time", -0.1, 0.1, "s"),
+    "center_ppm": ("centre", -1e4, 1e4, "ppm"),
+}
+
+
+def possible_values(header: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """The header without what is missing or impossible, and a warning for each value dropped."""
+    values, warnings = {name: value for name, value in header.items() if value is not None}, []
+    for name, (label, low, high, unit) in _POSSIBLE.items():
+        value = values.get(name)
+        if value is not None and not (isinstance(value, Real) and low <= float(value) <= high):
+            shown = f" of {value:.4g} {unit}" if isinstance(value, Real) else ""
+            warnings.append(f"The file's {label}{shown} cannot be right, and is ignored.")
+            del values[name]
+    if "nucleus" in values:
+        try:
+            values["nucleus"] = spell_nucleus(values["nucleus"])
+        except InputError:
+            del values["nucleus"]
+    affine = values.get("affine")
+    if affine is not None and not (np.isfinite(affine).all() and np.linalg.matrix_rank(affine) == 4):
+        del values["affine"]
+    return values, warnings
+
+
+def doubts(scan: Scan) -> list[str]:
+    """Values that are possible but unusual, each with its likely cause."""
+    facts, found = describe_nucleus(scan.nucleus), []
+    if facts.mhz_per_tesla and not 0.2 <= (field_t := scan.frequency_mhz / facts.mhz_per_tesla) <= 29:
+        found.append(
+            f"{scan.frequency_mhz:g} MHz for {scan.nucleus} means a field of {field_t:.3g} T. "
+            "Check the nucleus, and that the frequency is in MHz."
+        )
+    band_ppm = 1 / scan.dwell_s / scan.frequency_mhz
+    if facts.range_ppm and not 0.9 <= band_ppm / (facts.range_ppm[1] - facts.range_ppm[0]) <= 100:
+        found.append(
+            f"The spectrum is {band_ppm:.3g} ppm wide, which is unusual for {scan.nucleus}. "
+            "Check the dwell time and its unit."
+        )
+    return found

@@ -1,0 +1,1 @@
+"""From an MRSI grid to metabolite maps."""

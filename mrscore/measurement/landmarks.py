@@ -1,0 +1,144 @@
+"""Find the nucleus's known peaks in many FIDs at once, whatever their phase and baseline."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from mrscore.arrays import BoolArray, ComplexArray, FloatArray
+from mrscore.nuclei import Nucleus, describe_nucleus
+from mrscore.scan import Scan
+
+_NOISE_THRESHOLD_SD = 4.2
+_WEAKEST_SHARE = 0.08
+_BINS_PER_LINEWIDTH = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Landmarks:
+    """One row a FID, one column a landmark. Nothing counts as `found` unless the whole pattern is convincing."""
+
+    found: BoolArray
+    ppm: FloatArray
+    score: FloatArray
+
+    @property
+    def recognised(self) -> BoolArray:
+        return np.asarray(self.found.any(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class PeakFit:
+    """One Lorentzian a FID. `height` is complex, and carries the phase at the first sample."""
+
+    ppm: FloatArray
+    height: ComplexArray
+
+
+def typical_linewidth_hz(axes: Scan) -> float:
+    return max(
+        describe_nucleus(axes.nucleus).linewidth_ppm * axes.frequency_mhz, 1 / (axes.points * axes.dwell_s)
+    )
+
+
+def peak_profile(fids: ComplexArray, axes: Scan) -> tuple[FloatArray, FloatArray]:
+    """A rising ppm axis, and magnitude spectra that show only narrow peaks. White noise keeps its size."""
+    width = typical_linewidth_hz(axes) * axes.dwell_s
+    age = np.pi * width * np.arange(min(fids.shape[-1], max(int(3 / width), 16)))
+    # The slow start hides baseline, and the long skirts that a magnitude spectrum otherwise has.
+    window = np.expm1(-3 * age) ** 2 * np.exp(-0.7 * age) * np.cos(np.pi / 2 * age / (age[-1] + age[1]))
+    size = fft.next_fast_len(int(min(max(_BINS_PER_LINEWIDTH / width, 2 * len(age)), 16 * axes.points)))
+    window = (window / np.linalg.norm(window)).astype(fids.real.dtype)
+    profile = np.abs(fft.fftshift(fft.fft(fids[:, : len(age)] * window, size), axes=-1))
+    return axes.to_ppm(fft.fftshift(fft.fftfreq(size, axes.dwell_s)))[::-1], profile[:, ::-1]
+
+
+def find_landmarks(fids: ComplexArray, axes: Scan, noise_sd: float) -> Landmarks:
+    """Slide the pattern of landmarks along each spectrum, and judge the best match."""
+    facts = describe_nucleus(axes.nucleus)
+    count, rows = len(facts.landmarks), np.arange(len(fids))[:, None]
+    if count == 0:
+        return Landmarks(np.zeros((len(fids), 0), bool), np.zeros((len(fids), 0)), np.zeros(len(fids)))
+    expected_ppm = np.array([peak.ppm for peak in facts.landmarks])
+    full_ppm, full_profile = peak_profile(fids, axes)
+    step_ppm = full_ppm[1] - full_ppm[0]
+    margin = int(4 * facts.linewidth_ppm / step_ppm) + 1
+    reach = int(facts.max_offset_ppm / step_ppm)
+    # Cut out the stretch that the search can touch. Beyond the band it holds zeros.
+    places = np.rint((expected_ppm - full_ppm[0]) / step_ppm).astype(int)
+    stretch = np.arange(places.min() - reach - margin, places.max() + reach + margin + 1)
+    profile = full_profile[:, np.clip(stretch, 0, len(full_ppm) - 1)] * (
+        (stretch >= 0) & (stretch < len(full_ppm))
+    )
+    places -= stretch[0]
+    prominence = profile - ndimage.grey_opening(profile, size=(1, 2 * margin + 1))
+
+    offsets = np.arange(-reach, reach + 1)
+    slack = [min(int(0.6 * peak.tolerance_ppm / step_ppm) + 1, margin - 1) for peak in facts.landmarks]
+    # Square roots let three modest peaks outvote one tall one.
+    votes = np.sqrt(prominence)
+    scores = sum(
+        (ndimage.maximum_filter1d(votes, 2 * give + 1) + 0.2 * votes)[:, place + offsets]
+        for place, give in zip(places, slack, strict=True)
+    )
+    best = offsets[np.argmax(scores, axis=1)][:, None]
+    tops = np.empty((len(fids), count), int)
+    for column, (place, give) in enumerate(zip(places, slack, strict=True)):
+        near = place + best + np.arange(-give, give + 1)
+        tops[:, column] = near[rows[:, 0], profile[rows, near].argmax(axis=1)]
+
+    zone = best + np.arange(places.min() - margin, places.max() + margin + 1)
+    tallest = prominence[rows, zone].max(axis=1, keepdims=True)
+    clutter = np.quantile(profile[rows, zone], 0.3, axis=1, keepdims=True) if count > 1 else 0
+    height = prominence[rows, tops]
+    found = (profile[rows, tops] >= np.maximum(profile[rows, tops - 1], profile[rows, tops + 1])) & (
+        height > np.maximum(np.maximum(_NOISE_THRESHOLD_SD * noise_sd, _WEAKEST_SHARE * tallest), 2 * clutter)
+    )
+    convincing = _is_convincing(found, best[:, 0] * step_ppm, facts)
+    # A metabolite-nulled scan keeps its Cr CH2 peak, so one of the first three has to be among the tallest.
+    convincing &= (height * found)[:, :3].max(axis=1) >= 0.6 * tallest[:, 0]
+    found &= convincing[:, None]
+    return Landmarks(
+        found, full_ppm[0] + (stretch[0] + tops) * step_ppm, (np.sqrt(height) * found).sum(axis=1)
+    )
+
+
+def _is_convincing(found: BoolArray, offset_ppm: FloatArray, facts: Nucleus) -> BoolArray:
+    """Any multiplet can pass for two landmarks, so two count only near their place or with the main one."""
+    hits = found.sum(axis=1)
+    pair = (hits == 2) & (found[:, 0] | (np.abs(offset_ppm) < 0.4 * facts.max_offset_ppm))
+    return np.asarray((hits >= min(3, found.shape[1])) | pair)
+
+
+def fit_peak(fids: ComplexArray, axes: Scan, near_ppm: FloatArray) -> PeakFit:
+    """Fit one line on a sloping baseline close to `near_ppm` in each FID, by search over width and position."""
+    width = typical_linewidth_hz(axes) * axes.dwell_s
+    # Some broadening merges a multiplet into one symmetric peak, and lets the FID be cut short.
+    extra = 0.5 * width
+    samples = np.arange(min(fids.shape[-1], max(int(2.5 / width), 16)))
+    cycles = width * np.linspace(-3, 3, 25)
+    turns = (axes.to_hz(near_ppm) * axes.dwell_s)[:, None] * samples
+    centred = fids[:, : len(samples)] * unit_phasors(-turns, fids.dtype)
+    local = centred @ np.exp(-np.outer(samples, 2j * np.pi * cycles + np.pi * extra)).astype(fids.dtype)
+
+    shifts, widths = (
+        grid.ravel() for grid in np.meshgrid(np.linspace(-0.7, 0.7, 57), np.geomspace(0.1, 5, 12))
+    )
+    exponents = 2j * np.pi * (width * shifts[:, None] - cycles) - np.pi * (width * widths[:, None] + extra)
+    shapes = np.expm1(exponents * len(samples)) / np.expm1(exponents)
+    baseline, _ = np.linalg.qr(np.vander(cycles / width, 2))
+    shapes -= shapes @ baseline @ baseline.T
+    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
+    match = local @ shapes.conj().T.astype(fids.dtype)
+    best = np.abs(match).argmax(axis=1)
+    offset_ppm = width * shifts[best] / axes.dwell_s / axes.frequency_mhz
+    return PeakFit(near_ppm - offset_ppm, match[np.arange(len(fids)), best])
+
+
+def unit_phasors(turns: FloatArray, dtype: np.dtype) -> ComplexArray:
+    """`exp(2πi × turns)`. In single precision, sine and cosine are several times faster than the exponential."""
+    phasors = np.empty(turns.shape, dtype)
+    angle = (2 * np.pi * (turns - np.rint(turns))).astype(phasors.real.dtype)
+    np.cos(angle, out=phasors.real)
+    np.sin(angle, out=phasors.imag)
+    return phasors

@@ -1,0 +1,88 @@
+"""The noise level, from the end of the FID."""
+
+import numpy as np
+from scipy import fft
+
+from mrscore.arrays import ComplexArray, FloatArray
+from mrscore.scan import Scan
+
+# Noise power exceeds this many times its mean in one bin of 400. Such bins are taken for signal.
+_CUT = 6.0
+_MEAN_BELOW_CUT = 1 - _CUT / np.expm1(_CUT)
+_MAX_FIDS = 256
+
+
+def acquired_points(fid: ComplexArray) -> int:
+    """The length of the FID without the zeros that were appended to it."""
+    size = np.abs(fid).reshape(-1, fid.shape[-1]).max(axis=0)
+    # Zeros that went through a transform in single precision come back as rounding errors.
+    above = np.flatnonzero(size > 1e-6 * size.max())
+    if len(above) == 0:
+        return len(size)
+    end = int(above[-1]) + 1
+    is_cliff = np.median(size[max(end - 16, 0) : end]) > 30 * size[end:].max(initial=0)
+    return end if is_cliff else len(size)
+
+
+def tail_spectra(fid: ComplexArray, share: float = 0.5) -> ComplexArray:
+    """Spectra of the last part of each FID, one a row, in which white noise keeps its size a sample.
+
+    Broad lines are gone by then, and the lines that have not decayed are confined to a few bins.
+    """
+    end = acquired_points(fid)
+    tail = fid.reshape(-1, fid.shape[-1])[:, end - max(int(end * share), min(end, 8)) : end]
+    length = tail.shape[1]
+    ramp = np.minimum(
+        np.minimum(np.arange(length) + 0.5, length - 0.5 - np.arange(length)) / (0.1 * length), 1
+    )
+    # A gentle taper wastes few samples; a strong one stops a tall line from leaking into every bin.
+    for taper in (np.sin(ramp * np.pi / 2) ** 2, np.kaiser(length, 12)):
+        spectra = fft.fftshift(fft.fft(tail * (taper / np.linalg.norm(taper))), axes=-1)
+        power = np.mean(np.abs(spectra) ** 2, axis=0)
+        if power.max() <= 2000 * np.median(power):
+            break
+    return spectra
+
+
+def robust_level(power: FloatArray) -> float:
+    """The mean of exponentially distributed powers, ignoring those that hold signal."""
+    level = float(np.median(power)) / np.log(2)
+    for _ in range(3):
+        level = float(power[power <= _CUT * level].mean()) / _MEAN_BELOW_CUT
+    return level
+
+
+def estimate_noise(fid: ComplexArray) -> float:
+    """The standard deviation of each of the real and imaginary parts of a sample.
+
+    Where the receiver rolls off, this is the level in the middle of the band, where the peaks are.
+    Several FIDs share one estimate.
+    """
+    fids = fid.reshape(-1, fid.shape[-1])
+    fids = fids[:: -(-len(fids) // _MAX_FIDS) | 1]
+    fids = fids[np.isfinite(fids).all(axis=1) & fids.any(axis=1)].astype(complex)
+    if len(fids) == 0:
+        return 0.0
+    size = float(np.abs(fids).max())
+    power = np.abs(tail_spectra(fids / size)) ** 2
+    distance = np.abs(np.linspace(-1, 1, power.shape[1]))
+    middle = robust_level(power[:, distance <= 0.5])
+    # Widen the band for as long as it stays flat: more bins give a steadier estimate.
+    reach = 0.5
+    for edge in (0.75, 1.0):
+        ring = power[:, (distance > reach) & (distance <= edge)]
+        if ring.size == 0 or robust_level(ring) < middle * (1 - 3.5 / np.sqrt(ring.size)):
+            break
+        reach = edge
+    return size * float(np.sqrt(robust_level(power[:, distance <= reach]) / 2))
+
+
+def noise_level(scan: Scan) -> float:
+    """The noise level that analyses use: the one that the user set, or else an estimate."""
+    for step in reversed(scan.history):
+        if step.name == "noise" and step.settings.get("by_hand"):
+            return float(step.settings["noise_sd"])
+        if step.name == "denoise":
+            # A denoised FID ends in zeros, which would claim that there never was any noise.
+            return float(step.settings["noise_sd"])
+    return estimate_noise(scan.fid)

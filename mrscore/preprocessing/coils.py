@@ -1,0 +1,78 @@
+"""Combine receive coils for the best SNR, allowing for their unequal and correlated noise."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mrscore.arrays import ComplexArray
+from mrscore.measurement.landmarks import typical_linewidth_hz
+from mrscore.measurement.noise import tail_spectra
+from mrscore.scan import Scan, Step
+
+_FIDS_FOR_NOISE = 64
+
+
+def combine_coils(scan: Scan) -> Scan:
+    """Weight each coil by its sensitivity over its noise (Roemer et al., Magn Reson Med 1990).
+
+    Sensitivities come from the water scan where it has the same coils, and it gets the same weights.
+    """
+    data, water = _by_voxel_and_coil(scan), scan.water
+    shared = ("coil", *(scan.dims[:3] if scan.is_grid else ()))
+    has_same_coils = water is not None and all(water.sizes.get(dim) == scan.sizes[dim] for dim in shared)
+    reference = water if water is not None and has_same_coils else scan
+
+    precision = np.linalg.pinv(noise_covariance(data), rcond=1e-8, hermitian=True)
+    values, vectors = np.linalg.eigh(precision)
+    whitener = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.conj().T
+    # Only the start of the FID holds signal; the rest would add noise to the sensitivities.
+    early = max(int(0.5 / (typical_linewidth_hz(reference) * reference.dwell_s)), 8)
+    signal = np.nan_to_num(_by_voxel_and_coil(reference)[..., :early], posinf=0, neginf=0)
+    signal = whitener @ signal.reshape(*signal.shape[:2], -1)
+    direction = np.linalg.eigh(signal @ signal.conj().swapaxes(1, 2))[1][..., -1]
+    # Scale so that the sensitivities have unit length, and take the phase of the best coil.
+    sensitivity = direction @ np.linalg.pinv(whitener, rcond=1e-6).T
+    best = np.take_along_axis(sensitivity, np.abs(direction).argmax(axis=1)[:, None], axis=1)
+    weights = (direction.conj() @ whitener) * np.linalg.norm(sensitivity, axis=1, keepdims=True)
+    weights = weights * np.exp(1j * np.angle(best))
+
+    if water is not None and has_same_coils:
+        water = _weighted(water, weights)
+    elif water is not None and "coil" in water.dims:
+        water = combine_coils(water)
+    source = "the water scan" if has_same_coils else "the scan itself"
+    note = f"Combined {data.shape[1]} coils, weighted by their noise and by sensitivities from {source}."
+    combined = _weighted(scan, weights)
+    return replace(combined, water=water, history=(*scan.history, Step("coils", note, coils=data.shape[1])))
+
+
+def noise_covariance(data: ComplexArray) -> ComplexArray:
+    """Between the coils of `data` (voxel, coil, repeat, time), up to a factor."""
+    coils = data.shape[1]
+    voxels, repeats = np.unravel_index(
+        np.unique(np.linspace(0, data.shape[0] * data.shape[2] - 1, _FIDS_FOR_NOISE).astype(int)),
+        (data.shape[0], data.shape[2]),
+    )
+    fids = np.nan_to_num(data[voxels, :, repeats].swapaxes(0, 1), posinf=0, neginf=0).astype(complex)
+    spectra = tail_spectra(fids / (np.abs(fids).max() or 1)).reshape(coils, len(voxels), -1)
+    power = np.sum(np.abs(spectra) ** 2, axis=(0, 1))
+    noise = spectra[..., power <= 4 * np.median(power)].reshape(coils, -1)
+    covariance = noise @ noise.conj().T / noise.shape[1]
+    if np.trace(covariance).real < 1e-14:
+        return np.eye(coils, dtype=complex)  # no noise to weigh
+    # With few samples for many coils the correlations are mostly chance, so they are shrunk.
+    trust = noise.shape[1] / (noise.shape[1] + 2 * coils)
+    return np.asarray(trust * covariance + (1 - trust) * np.diag(np.diag(covariance)))
+
+
+def _by_voxel_and_coil(scan: Scan) -> ComplexArray:
+    spatial = 3 if scan.is_grid else 0
+    data = np.moveaxis(scan.fid, scan.dims.index("coil"), spatial)
+    return data.reshape(int(np.prod(data.shape[:spatial])), scan.sizes["coil"], -1, scan.points)
+
+
+def _weighted(scan: Scan, weights: ComplexArray) -> Scan:
+    data = _by_voxel_and_coil(scan)
+    combined = weights[:, None, :].astype(data.dtype) @ data.reshape(*data.shape[:2], -1)
+    dims = tuple(dim for dim in scan.dims if dim != "coil")
+    return scan.with_fid(combined.reshape(*(scan.sizes[dim] for dim in dims), -1), dims=dims, truth=None)

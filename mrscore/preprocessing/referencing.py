@@ -1,0 +1,140 @@
+"""Put the known peaks at their chemical shifts, and turn them upright."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mrscore.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from mrscore.measurement.landmarks import find_landmarks, fit_peak, peak_profile, unit_phasors
+from mrscore.nuclei import describe_nucleus
+from mrscore.preprocessing.batches import batches
+from mrscore.scan import Scan, Step, Truth
+
+_MAX_DELAY_S = 2.5e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The landmarks of each FID (rows): whether found, where, and with which complex height."""
+
+    found: BoolArray
+    ppm: FloatArray
+    height: ComplexArray
+
+    @property
+    def recognised(self) -> BoolArray:
+        return np.asarray(self.found.any(axis=1))
+
+    @property
+    def anchor(self) -> IntArray:
+        """The most trusted landmark among the tall ones. In a tumour, what is left of NAA is a poor guide."""
+        size = np.abs(self.height)
+        return np.asarray((size >= 0.5 * size.max(axis=1, keepdims=True)).argmax(axis=1))
+
+
+def survey_landmarks(scan: Scan, noise_sd: float) -> Survey:
+    """Measure the landmarks of every voxel. Along any other axis, the first entry speaks for all."""
+    fids = scan.fid.reshape(int(np.prod(scan.fid.shape[:3])) if scan.is_grid else 1, -1, scan.points)[:, 0]
+    count = len(describe_nucleus(scan.nucleus).landmarks)
+    survey = Survey(*(np.zeros((len(fids), count), kind) for kind in (bool, float, complex)))
+    for part in batches(fids):
+        finite = np.nan_to_num(fids[part], posinf=0, neginf=0)
+        landmarks = find_landmarks(finite, scan, noise_sd)
+        survey.found[part] = landmarks.found
+        for column in range(count):
+            if (rows := np.flatnonzero(landmarks.found[:, column])).size:
+                peak = fit_peak(finite[rows], scan, landmarks.ppm[rows, column])
+                survey.ppm[part][rows, column], survey.height[part][rows, column] = peak.ppm, peak.height
+    return survey
+
+
+def estimate_shift_ppm(survey: Survey, scan: Scan) -> FloatArray:
+    """What moves each FID's anchor to its place. Zero where none was recognised."""
+    if not survey.recognised.any():
+        return np.zeros(len(survey.found))
+    expected_ppm = np.array([peak.ppm for peak in describe_nucleus(scan.nucleus).landmarks])
+    return np.asarray(
+        (expected_ppm - survey.ppm)[np.arange(len(survey.ppm)), survey.anchor] * survey.recognised
+    )
+
+
+def estimate_delay_s(survey: Survey, scan: Scan) -> float:
+    """The late start that explains how phase grows with frequency, or 0 unless it clearly does."""
+    rows = np.flatnonzero(survey.found.sum(axis=1) >= 3)[:512]
+    if len(rows) == 0:
+        return 0.0
+    # Equal votes: the weak, far peaks are the ones that show a slope.
+    directions = np.exp(1j * np.angle(survey.height[rows])) * survey.found[rows]
+    delays_s = np.linspace(-0.2, 1, 601) * _MAX_DELAY_S
+    turns = scan.to_hz(survey.ppm[rows])[..., None] * delays_s
+    agreement = np.abs((directions[..., None] * np.exp(-2j * np.pi * turns)).sum(axis=1)).sum(axis=0)
+    agreement /= survey.found[rows].sum()
+    unaided = np.abs(directions.sum(axis=1)).sum() / survey.found[rows].sum()
+    # Evenly spaced peaks agree again at longer delays, so the shortest good one wins.
+    best = int(np.argmax(agreement - 0.03 * np.abs(delays_s) / _MAX_DELAY_S))
+    is_clear = unaided < 0.95 and 1 - agreement[best] < 0.25 * (1 - unaided)
+    return float(delays_s[best]) if is_clear else 0.0
+
+
+def estimate_phase_rad(survey: Survey, scan: Scan) -> FloatArray:
+    """What turns each FID's landmarks upright. The tall ones count most."""
+    at_zero_time = survey.height * np.exp(-2j * np.pi * scan.to_hz(survey.ppm) * scan.begin_s)
+    return np.asarray(-np.angle((at_zero_time * np.abs(survey.height)).sum(axis=1)))
+
+
+def tallest_peak_phase_rad(scan: Scan, noise_sd: float) -> float | None:
+    """What turns the tallest peak upright, or None where nothing stands above the noise."""
+    fid = scan.fid.reshape(-1, scan.points)[:1]
+    ppm, profile = peak_profile(fid, scan)
+    if profile.max() <= 6 * noise_sd:
+        return None
+    peak = fit_peak(fid, scan, ppm[profile.argmax(axis=1)])
+    return float(2 * np.pi * scan.to_hz(peak.ppm[0]) * scan.begin_s - np.angle(peak.height[0]))
+
+
+def rotate(scan: Scan, shift_ppm: FloatArray, phase_rad: FloatArray, steps: list[Step]) -> Scan:
+    """Move and phase each voxel's spectrum. A simulation's truth moves with it."""
+    shift_hz = -shift_ppm * scan.frequency_mhz
+
+    def turned(samples: ComplexArray) -> ComplexArray:
+        fids = samples.reshape(len(shift_hz), -1, scan.points)
+        result = np.empty_like(fids)
+        for part in batches(fids):
+            turns = shift_hz[part, None] * scan.time_s + phase_rad[part, None] / (2 * np.pi)
+            with np.errstate(invalid="ignore"):  # an infinite voxel stays a bad voxel
+                result[part] = fids[part] * unit_phasors(turns, fids.dtype)[:, None]
+        return result.reshape(samples.shape)
+
+    truth = scan.truth
+    if truth is not None:
+        lines = truth.lines
+        if lines is not None:
+            lines = lines.assign(
+                ppm=lines["ppm"] + shift_ppm[0],
+                frequency_hz=lines["frequency_hz"] + shift_hz[0],
+                phase_deg=_wrapped_deg(lines["phase_deg"] + np.degrees(phase_rad[0])),
+            )
+        water_fid = None if truth.water_fid is None else turned(truth.water_fid)
+        truth = replace(truth, fid=turned(truth.fid), water_fid=water_fid, lines=lines)
+    return replace(scan.with_fid(turned(scan.fid), truth=truth), history=(*scan.history, *steps))
+
+
+def delay(scan: Scan, delay_s: float) -> Scan:
+    """First-order phase: declare the first sample `delay_s` later. The samples stay as they are."""
+    note = f"Corrected the first-order phase for a first sample {1e3 * delay_s:.3g} ms late."
+    step = Step("delay", note, delay_s=delay_s)
+    return scan.with_fid(scan.fid, step, begin_s=scan.begin_s + delay_s, truth=_delayed(scan.truth, delay_s))
+
+
+def _delayed(truth: Truth | None, delay_s: float) -> Truth | None:
+    if truth is None or truth.lines is None:
+        return truth
+    lines = truth.lines.assign(
+        amplitude=truth.lines["amplitude"] * np.exp(delay_s / truth.lines["t2_s"]),
+        phase_deg=_wrapped_deg(truth.lines["phase_deg"] - 360 * truth.lines["frequency_hz"] * delay_s),
+    )
+    return replace(truth, lines=lines)
+
+
+def _wrapped_deg(phase_deg: FloatArray) -> FloatArray:
+    return (phase_deg + 180) % 360 - 180

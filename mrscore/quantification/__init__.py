@@ -1,0 +1,1 @@
+"""Measure the lines of a spectrum."""

@@ -1,0 +1,1 @@
+"""Seeded simulations, with their truth attached."""

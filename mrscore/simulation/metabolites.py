@@ -1,0 +1,126 @@
+"""1H spectra of tissue: metabolites from their spin systems, with lipids, macromolecules and water."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mrscore.arrays import ComplexArray
+from mrscore.errors import check_choice, check_range
+from mrscore.lineshapes import decay, sum_lines
+from mrscore.scan import Scan, Truth
+from mrscore.simulation.acquisition import Acquisition, observe, random_generator
+from mrscore.simulation.spins import SEQUENCES, Experiment, metabolite_lines, spin_systems
+
+# Gaussian lines as (ppm, width in ppm, protons). The values are the defaults of LCModel (Provencher).
+BROAD_SIGNALS = {
+    "Lip09": ((0.89, 0.14, 3.0),),
+    "Lip13a": ((1.28, 0.15, 2.0),),
+    "Lip13b": ((1.28, 0.089, 2.0),),
+    "Lip20": ((2.04, 0.15, 1.33), (2.25, 0.15, 0.67), (2.8, 0.2, 0.87)),
+    "MM09": ((0.91, 0.14, 3.0),),
+    "MM12": ((1.21, 0.15, 2.0),),
+    "MM14": ((1.43, 0.17, 2.0),),
+    "MM17": ((1.67, 0.15, 2.0),),
+    "MM20": ((2.08, 0.15, 1.33), (2.25, 0.2, 0.33), (1.95, 0.15, 0.33), (3.0, 0.2, 0.4)),
+}
+WATER_PPM = 4.65
+# The tall singlet that each name stands for: its position, and the protons of each metabolite in it.
+SINGLETS = {
+    "NAA": (2.008, {"NAA": 3, "NAAG": 3}),
+    "Cr": (3.028, {"Cr": 3, "PCr": 3}),
+    "Cho": (3.21, {"GPC": 9, "PCh": 9, "fCho": 9}),
+}
+
+
+def signal_names() -> list[str]:
+    return [*spin_systems(), *BROAD_SIGNALS]
+
+
+def experiment_of(scan: Scan) -> Experiment:
+    """The experiment that a scan's header describes. Where it is silent, PRESS at 30 ms stands in."""
+    return Experiment(
+        scan.frequency_mhz,
+        scan.sequence if scan.sequence in SEQUENCES else "PRESS",
+        0.03 if scan.echo_time_s is None else scan.echo_time_s,
+        scan.mixing_time_s or 0.01,
+    )
+
+
+def metabolite_signal(name: str, axes: Scan) -> ComplexArray:
+    """The FID of 1 mM of a metabolite, lipid or macromolecule in the experiment of `axes`, before any decay."""
+    if name in BROAD_SIGNALS:
+        ppm, width_ppm, protons = np.array(BROAD_SIGNALS[name]).T[..., None]
+        envelope = protons * decay(axes.time_s, gauss_hz=width_ppm * axes.frequency_mhz)
+        return (envelope * np.exp(2j * np.pi * axes.to_hz(ppm) * axes.time_s)).sum(axis=0)
+    ppm, amplitudes = metabolite_lines(name, experiment_of(axes))
+    # A receiver filters out what lies beyond its band, and does not fold it back in.
+    inside = np.abs(axes.to_hz(ppm)) < 0.5 / axes.dwell_s
+    return sum_lines(2j * np.pi * axes.to_hz(ppm[inside]), amplitudes[inside], axes.time_s)
+
+
+def water_signal(axes: Scan) -> ComplexArray:
+    """Suppressed water of amplitude 1. Suppression leaves a lopsided line, so it is made of three."""
+    rates_per_s = 2j * np.pi * axes.to_hz(WATER_PPM + np.array([0.0, 0.035, -0.05]))
+    rates_per_s -= np.pi * axes.frequency_mhz * np.array([0.05, 0.07, 0.11])
+    amplitudes = np.array([1.0, 0.45j, -0.25])
+    return sum_lines(rates_per_s, amplitudes / abs(amplitudes.sum()), axes.time_s)
+
+
+@dataclass(frozen=True, eq=False)
+class TissueModel(Acquisition):
+    """A 1H voxel. Each proton of 1 mM gives amplitude 1; relaxation during the echo time is left out."""
+
+    concentrations_mm: Mapping[str, float]
+    sequence: str = "PRESS"
+    echo_time_s: float = 0.03
+    mixing_time_s: float = 0.01
+    linewidth_hz: float = 4.0
+    gauss_hz: float = 0.0
+    water_amplitude: float = 0.0
+
+    def axes(self) -> Scan:
+        Experiment(self.frequency_mhz, self.sequence, self.echo_time_s, self.mixing_time_s)
+        return self.empty_scan(
+            sequence=self.sequence,
+            echo_time_s=0.0 if self.sequence == "pulse-acquire" else self.echo_time_s,
+            mixing_time_s=self.mixing_time_s if self.sequence == "STEAM" else None,
+        )
+
+    def envelope(self, axes: Scan) -> ComplexArray:
+        check_range("The linewidth", self.linewidth_hz, 0, 1000, "Hz")
+        check_range("The Gaussian width", self.gauss_hz, 0, 1000, "Hz")
+        return decay(axes.time_s, self.linewidth_hz, self.gauss_hz)
+
+    def simulate(self, seed: int | None) -> Scan:
+        axes = self.axes()
+        tissue = np.zeros(axes.points, complex)
+        for name, amount_mm in self.concentrations_mm.items():
+            check_choice("The metabolite", name, signal_names())
+            if check_range(f"The concentration of {name}", amount_mm, 0, 1e5, "mM"):
+                tissue += amount_mm * metabolite_signal(name, axes)
+        water = check_range("The residual water", self.water_amplitude, 0, 1e9) * water_signal(axes)
+        truth = Truth(
+            tissue * self.envelope(axes) + water,
+            self.noise_sd,
+            lines=self._singlets(axes),
+            metabolites=pd.DataFrame(self.concentrations_mm.items(), columns=["name", "concentration_mm"]),
+            water_fid=water,
+        )
+        return observe(axes, truth, random_generator(seed))
+
+    def _singlets(self, axes: Scan) -> pd.DataFrame:
+        rows = [
+            (
+                name,
+                ppm,
+                axes.to_hz(ppm),
+                sum(n * self.concentrations_mm.get(part, 0) for part, n in protons.items()),
+            )
+            for name, (ppm, protons) in SINGLETS.items()
+        ]
+        table = pd.DataFrame(rows, columns=["name", "ppm", "frequency_hz", "amplitude"])
+        t2_s = 1 / (np.pi * self.linewidth_hz) if self.linewidth_hz else np.inf
+        table = table.assign(t2_s=t2_s, phase_deg=0.0, gauss_hz=self.gauss_hz)
+        return table[table["amplitude"] > 0].reset_index(drop=True)

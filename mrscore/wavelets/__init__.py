@@ -1,0 +1,1 @@
+"""Time-frequency transforms: Morlet, SLTF, and wavelets made from metabolites."""

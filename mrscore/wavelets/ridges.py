@@ -1,0 +1,65 @@
+"""Ridges: lines of local maxima that run along time in a wavelet transform."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from mrscore.arrays import FloatArray
+from mrscore.wavelets.morlet import Scalogram, row_noise_sd
+
+# The modulus of pure noise passes this many standard deviations in 3 of 10,000 coefficients.
+NOISE_THRESHOLD_SD = 4.0
+_WEAKEST_SHARE = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class Ridge:
+    """`position` is on the row axis of the transform: ppm for Morlet rows, scale for metabolite wavelets."""
+
+    time_s: FloatArray
+    position: FloatArray
+    modulus: FloatArray
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.time_s[-1] - self.time_s[0])
+
+    @property
+    def mean_position(self) -> float:
+        return float(np.average(self.position, weights=self.modulus**2))
+
+
+def trace_ridges(
+    modulus: FloatArray,
+    positions: FloatArray,
+    time_s: FloatArray,
+    floor: float | FloatArray,
+    min_duration_s: float,
+) -> list[Ridge]:
+    """Link the maxima across rows that stand above `floor` from column to column, the strongest ridge first."""
+    below, middle, above = modulus[:-2], modulus[1:-1], modulus[2:]
+    crest = (middle > below) & (middle >= above) & (modulus > floor)[1:-1]
+    labels, _ = ndimage.label(crest, structure=np.ones((3, 3)))
+    ridges = []
+    for label, (row_span, span) in enumerate(ndimage.find_objects(labels), start=1):
+        if time_s[span.stop - 1] - time_s[span.start] < min_duration_s:
+            continue
+        heights = np.where(labels[row_span, span] == label, middle[row_span, span], 0)
+        at = heights.argmax(axis=0) + row_span.start, np.arange(span.start, span.stop)
+        # A Gaussian window makes the log modulus a parabola, so three rows give the crest exactly.
+        left, top, right = (
+            np.log(np.maximum(part[at].astype(float), 1e-300)) for part in (below, middle, above)
+        )
+        offset = 0.5 * (left - right) / np.minimum(left - 2 * top + right, -1e-12)
+        position = np.interp(at[0] + 1 + offset, np.arange(len(positions)), positions)
+        ridges.append(Ridge(time_s[span], position, middle[at].astype(float)))
+    return sorted(ridges, key=lambda ridge: -float(np.sum(ridge.modulus**2)))
+
+
+def find_ridges(scalogram: Scalogram, noise_sd: float, dwell_s: float) -> list[Ridge]:
+    """The ridges of a Morlet scalogram that stand above the noise for longer than one window."""
+    modulus = np.abs(scalogram.coefficients)
+    noise_floor = NOISE_THRESHOLD_SD * row_noise_sd(noise_sd, scalogram.width_s / dwell_s)
+    floor = max(noise_floor, _WEAKEST_SHARE * float(modulus.max()))
+    return trace_ridges(modulus, scalogram.ppm, scalogram.time_s, floor, 2 * scalogram.width_s)
