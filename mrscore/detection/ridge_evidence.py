@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import ndimage
 
 from mrscore.arrays import ComplexArray, FloatArray
@@ -131,3 +132,18 @@ def ridge_evidence(
 def _stays_at_one(ridge: Ridge, tolerance: float, duration_s: float) -> bool:
     near_s = ridge.time_s[np.abs(ridge.position - 1) <= tolerance]
     return len(near_s) * (ridge.time_s[1] - ridge.time_s[0]) >= duration_s
+
+
+def ridge_table(evidence: RidgeEvidence) -> pd.DataFrame:
+    rows = [
+        (
+            label,
+            ridge.mean_position,
+            ridge.time_s[0],
+            ridge.time_s[-1],
+            ridge.modulus.max(),
+            ridge is evidence.at_one,
+        )
+        for ridge, label in zip(evidence.ridges, evidence.labels, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["name", "scale", "start_s", "end_s", "height", "is_at_scale_1"])

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mrscore.arrays import FloatArray
+from mrscore.arrays import ComplexArray, FloatArray
 from mrscore.errors import InputError
 from mrscore.formats.decoding import Header, read_text
 from mrscore.formats.recording import Recording, check_length, sequence_from_name, without_single_axes
@@ -20,7 +20,10 @@ def read(path: Path) -> Recording:
     points, rows = header.count("samples"), header.count("rows", 1)
     check_size(points, (rows,))
     check_length(sdat.stat().st_size // 8, points * rows)
-    samples = vax_floats(sdat.read_bytes()[: 8 * points * rows]).view(complex).conj().reshape(rows, points)
+    dims: tuple[str, ...]
+    samples: ComplexArray = (
+        vax_floats(sdat.read_bytes()[: 8 * points * rows]).view(complex).conj().reshape(rows, points)
+    )
 
     is_grid = (header.text("phase_encoding_enable") or "").lower() == "yes"
     columns, lines = (header.count(f"dim{axis}_pnts", 1) if is_grid else 1 for axis in (2, 3))

@@ -70,7 +70,8 @@ def peel_lines(
     """
     samples = np.arange(len(fid))
     window = np.exp(-window_decay * samples)
-    residual, lines = fid * window, []
+    residual = fid * window
+    lines: list[PeeledLine] = []
     dead_ends: list[_RidgeEnd] = []
     first_strength = 0.0
     while len(lines) < max_lines and len(dead_ends) < 6:
@@ -121,11 +122,17 @@ def _longest_ridge(
         for dead_end in avoid:
             allowed &= np.abs(centers - dead_end.center) > 1.5 / max(dead_end.width, dead_end.time)
         # Lines decay. What grows with time is an artefact, such as a filter's echo at the end of the FID.
-        modulus[3:] *= modulus[3:] < 1.2 * modulus[:3].max(axis=0)
-        modulus *= (
-            allowed & (modulus >= np.roll(modulus, 1, axis=1)) & (modulus >= np.roll(modulus, -1, axis=1))
+        decays = np.vstack([np.ones_like(modulus[:3], bool), modulus[3:] < 1.2 * modulus[:3].max(axis=0)])
+        # A ripple on the skirt of another line is no ridge, so a crest counts by how far it rises.
+        beside = np.minimum(np.roll(modulus, 6, axis=1), np.roll(modulus, -6, axis=1))
+        rise = np.minimum(modulus, 1.5 * (modulus - beside))
+        crests = (
+            decays
+            & allowed
+            & (modulus >= np.roll(modulus, 1, axis=1))
+            & (modulus >= np.roll(modulus, -1, axis=1))
         )
-        heights, columns = modulus.max(axis=1), modulus.argmax(axis=1)
+        heights, columns = (rise * crests).max(axis=1), (rise * crests).argmax(axis=1)
         noise = row_noise_sd(1.0, width) * noise_sd[np.maximum(times - int(width), 0)]
         found += [
             (time, width, centers[c], h, h / (n + 1e-300))
@@ -165,10 +172,15 @@ def _separate(
 ) -> PeeledLine:
     """The second procedure. The width grows by the factor f, for as long as the line lives long enough."""
     rate = complex(-_first_decay(fid, tunings[-1], ridge), tunings[-1])
-    narrowings, rounds = [], []
-    for share_of_life in (0.12, 0.25, 0.5, 1.0):
+    narrowings: list[Narrowing] = []
+    rounds = []
+    for share_of_life in (0.12, 0.25, 0.5, 1.0, 2.0, 3.0):
         life = min(-1 / rate.real, len(fid) / 4)
         width = max(share_of_life * life, 1.5)
+        # The signal's duration limits the narrowing: the line has to outlast the window's reach over the start.
+        height_left = narrowings[-1].amplitude * np.exp(-3 * share_of_life) if narrowings else np.inf
+        if share_of_life > 1 and (width > len(fid) / 4 or height_left < 10 * row_noise_sd(noise_sd, width)):
+            break
         row, noise = _usable_row(fid, rate, width, noise_sd, window_decay)
         model = _one_or_two_lines(row, rate, noise)
         line_rate, amplitude = regress_modulus(row, model)

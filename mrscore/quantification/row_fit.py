@@ -40,7 +40,7 @@ class RowModel:
     @property
     def neighbour_share(self) -> float:
         """Z of Eq. 29, over the whole row."""
-        return float(np.linalg.norm(self.parts[1:]) / max(np.linalg.norm(self.parts[0]), 1e-300))
+        return float(np.linalg.norm(self.parts[1:]) / (np.linalg.norm(self.parts[0]) + 1e-300))
 
     @property
     def interference(self) -> ComplexArray:

@@ -1,0 +1,114 @@
+"""Drive the dashboard in headless Chromium. The browser tests, the screenshots and the timings share this."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+
+_QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+ROUTES = ("", "Simulate", "Denoise", "Quantify", "Metabolite_Detect", "MRSI")
+PAGE_NAMES = ("Home", "Simulate", "Denoise", "Quantify", "Metabolite Detect", "MRSI")
+
+
+def find_browser():
+    names = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
+    return os.environ.get("MRSCORE_BROWSER") or next(filter(None, map(shutil.which, names)), None)
+
+
+@contextmanager
+def dashboard(command=(sys.executable, "-m", "mrscore")):
+    """A server on a free loopback port, started outside the checkout. Gives its address and its process."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    with tempfile.TemporaryDirectory() as folder:
+        server = subprocess.Popen(
+            [*command, "--port", str(port), "--no-browser"], cwd=folder, stdout=subprocess.DEVNULL
+        )
+        try:
+            for _ in range(3000):
+                with socket.socket() as probe:
+                    if server.poll() is not None or probe.connect_ex(("127.0.0.1", port)) == 0:
+                        break
+                time.sleep(0.02)
+            yield f"http://127.0.0.1:{port}", server
+        finally:
+            server.terminate()
+            server.wait(30)
+
+
+@contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=find_browser(), args=_QUIET)
+        yield browser
+        browser.close()
+
+
+def settle(page):
+    """Wait until the script has run, and stays finished."""
+    for _ in range(2):
+        page.wait_for_timeout(250)
+        page.wait_for_selector(
+            '[data-test-script-state="notRunning"] .st-key-scan_card', state="attached", timeout=90_000
+        )
+    page.wait_for_selector(".js-plotly-plot, [data-testid=stAlert]")
+    page.wait_for_function(
+        "() => [...document.querySelectorAll('.stPlotlyChart')].every(c => c.querySelector('.main-svg'))"
+    )
+
+
+def visit(browser, url, width=1440, height=900, theme="light"):
+    page = browser.new_context(viewport={"width": width, "height": height}, color_scheme=theme).new_page()
+    page.goto(url)
+    settle(page)
+    return page
+
+
+def switch_to(page, name):
+    page.get_by_test_id("stSidebar").get_by_role("link", name=name).first.click()
+    page.get_by_role("heading", name="mrscore" if name == "Home" else name, exact=True).wait_for()
+    settle(page)
+
+
+def upload(page, *paths):
+    page.locator("input[type=file]").first.set_input_files([str(path) for path in paths])
+    page.wait_for_timeout(700)
+    settle(page)
+
+
+def choose(page, label, option):
+    page.get_by_role("combobox", name=label).first.click()
+    page.get_by_role("option", name=option, exact=True).click()
+    settle(page)
+
+
+def click_voxel(page, key, x, y):
+    """Click where the map with this key draws the voxel."""
+    plot = page.locator(f".st-key-{key} .js-plotly-plot")
+    plot.scroll_into_view_if_needed()
+    left, top = plot.evaluate(
+        """(plot, [x, y]) => { const {xaxis, yaxis} = plot._fullLayout, box = plot.getBoundingClientRect();
+        return [box.left + xaxis._offset + xaxis.l2p(x), box.top + yaxis._offset + yaxis.l2p(y)]; }""",
+        [x, y],
+    )
+    page.mouse.move(left, top)
+    page.wait_for_timeout(200)
+    page.mouse.click(left, top)
+    settle(page)
+
+
+def full_screenshot(page, path):
+    """Streamlit scrolls inside its own frame, so the window has to grow to show all of a page."""
+    size = page.viewport_size
+    height = page.get_by_test_id("stMain").evaluate("main => main.scrollHeight")
+    page.set_viewport_size({"width": size["width"], "height": max(height, size["height"])})
+    page.wait_for_timeout(500)
+    page.screenshot(path=path)
+    page.set_viewport_size(size)

@@ -1,0 +1,5 @@
+import sys
+
+from mrscore.cli import main
+
+sys.exit(main())

@@ -1,0 +1,64 @@
+"""What preprocessing did."""
+
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from mrscore.plots.spectra import View, usual_range_ppm
+from mrscore.plots.style import BLUE, GREY, RED, axis, line, new_figure, ppm_axis
+from mrscore.scan import Scan, Step
+
+
+def before_and_after_figure(raw: Scan, prepared: Scan, height: int = 300) -> go.Figure:
+    """Of a scan with more axes: the middle voxel, and the first entry of the others."""
+    low, high = usual_range_ppm(prepared)
+    view = View((low, max(high, 5.6) if prepared.nucleus == "1H" else high))
+    before, after = (
+        scan.select(**{dim: size // 2 * (dim in "xyz") for dim, size in scan.sizes.items()})
+        for scan in (raw, prepared)
+    )
+    return new_figure(
+        [
+            line(*view.of(before), "Before", GREY),
+            line(*view.of(after), "After", BLUE, xaxis="x2", yaxis="y2"),
+        ],
+        height,
+        xaxis=ppm_axis(view.range_ppm, domain=[0, 0.46]),
+        xaxis2=ppm_axis(view.range_ppm, domain=[0.54, 1], matches="x", anchor="y2"),
+        yaxis=axis("Real spectrum"),
+        yaxis2=axis("", anchor="x2"),
+    )
+
+
+def averages_figure(step: Step, height: int = 260) -> go.Figure:
+    index = np.arange(step.settings["averages"])
+    dropped = np.isin(index, step.settings["dropped"])
+    traces: list[dict[str, Any]] = []
+    for name, suffix in (("shift_hz", ""), ("distance", "2")):
+        for chosen, label, colour, symbol in (
+            (~dropped, "Kept", BLUE, "circle"),
+            (dropped, "Dropped", RED, "x"),
+        ):
+            traces.append(
+                {
+                    "type": "scatter",
+                    "mode": "markers",
+                    "x": index[chosen],
+                    "y": np.array(step.settings[name])[chosen],
+                }
+                | {
+                    "name": label,
+                    "marker": {"color": colour, "symbol": symbol, "size": 8},
+                    "showlegend": not suffix,
+                }
+                | {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}"}
+            )
+    return new_figure(
+        traces,
+        height,
+        xaxis=axis("Acquisition", domain=[0, 0.44]),
+        xaxis2=axis("Acquisition", domain=[0.56, 1], anchor="y2"),
+        yaxis=axis("Drift (Hz)"),
+        yaxis2=axis("Difference (1 is usual)", anchor="x2", rangemode="tozero"),
+    )

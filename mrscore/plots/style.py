@@ -1,0 +1,103 @@
+"""Colours, axes and traces that every figure shares."""
+
+import html
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from mrscore.arrays import FloatArray
+
+# Okabe and Ito's colours stay distinct for colour-blind readers, on a light and on a dark page.
+BLUE, ORANGE, GREEN, PINK, SKY, RED = "#1F86C9", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"
+GREY = "#8C8C8C"
+SERIES = (BLUE, ORANGE, GREEN, PINK, RED, SKY)
+SEQUENTIAL = "Viridis"
+SHADE = "rgba(140,140,140,0.18)"
+PPM_TITLE = "Chemical shift (ppm)"
+_MAX_POINTS = 2400
+
+
+def new_figure(traces: list[Any], height: int, **layout: Any) -> go.Figure:
+    legend = {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom"}
+    defaults = {"height": height, "margin": {"l": 60, "r": 15, "t": 35, "b": 50}, "legend": legend}
+    return go.Figure(traces, defaults | layout)
+
+
+def ppm_axis(range_ppm: tuple[float, float], **more: Any) -> dict[str, Any]:
+    """Chemical shift runs from right to left."""
+    return {
+        "title": {"text": PPM_TITLE},
+        "range": [max(range_ppm), min(range_ppm)],
+        "zeroline": False,
+        **more,
+    }
+
+
+def axis(title: str, **more: Any) -> dict[str, Any]:
+    return {"title": {"text": title}, "exponentformat": "e", "zeroline": False, **more}
+
+
+def as_text(label: object) -> str:
+    """Plotly reads tags in labels, and a user's text has to stay text."""
+    return html.escape(str(label), quote=False)
+
+
+def line(
+    x: FloatArray, y: FloatArray, name: str, colour: str, width: float = 1.5, dash: str = "solid", **more: Any
+) -> dict[str, Any]:
+    x, y = thin(np.asarray(x), np.asarray(y))
+    style = {"color": colour, "width": width, "dash": dash}
+    return {"type": "scatter", "mode": "lines", "x": x, "y": y, "name": as_text(name), "line": style, **more}
+
+
+def thin(x: FloatArray, y: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """No more points than a screen shows. Each stretch keeps its extremes, so peaks and noise keep their size."""
+    if len(x) > _MAX_POINTS:
+        run = -(-2 * len(x) // _MAX_POINTS)
+        stretches = np.pad(y, (0, -len(y) % run), "edge").reshape(-1, run)
+        extremes = np.column_stack([stretches.argmin(axis=1), stretches.argmax(axis=1)])
+        kept = np.unique(np.minimum(extremes + run * np.arange(len(stretches))[:, None], len(y) - 1))
+        x, y = x[kept], y[kept]
+    return x.astype(np.float32), y.astype(np.float32)
+
+
+def band(low: float, high: float, colour: str = SHADE, **more: Any) -> dict[str, Any]:
+    """A shaded stretch of the x axis."""
+    shape = {"type": "rect", "x0": low, "x1": high, "y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
+    return shape | {"fillcolor": colour, "line": {"width": 0}, **more}
+
+
+def note(x: float, y: float, text: object, **more: Any) -> dict[str, Any]:
+    return {"x": x, "y": y, "text": as_text(text), "showarrow": False, **more}
+
+
+def side_by_side(titles: list[str]) -> tuple[list[tuple[str, float, float]], list[dict[str, Any]]]:
+    """For each panel, the suffix of its x axis and its left and right edge; and the panels' headings."""
+    count, gap = len(titles), 0.02
+    width = (1 - gap * (count - 1)) / count
+    panels = [
+        (str(i + 1) if i else "", i * (width + gap), min(i * (width + gap) + width, 1)) for i in range(count)
+    ]
+    above = {"xref": "paper", "yref": "paper", "xanchor": "center", "yanchor": "bottom"}
+    headings = [
+        note(left + width / 2, 1, title, **above) for title, (_, left, _) in zip(titles, panels, strict=True)
+    ]
+    return panels, headings if count > 1 else []
+
+
+def level_trace(x: FloatArray, y: FloatArray, share: FloatArray, hover: str, **more: Any) -> dict[str, Any]:
+    """A heat map of `share` (1 is the strongest) in whole decibels, which travel as one byte each."""
+    level_db = np.rint(20 * np.log10(np.maximum(share, 1e-5))).astype(np.int8)
+    trace = {"type": "heatmap", "x": x.astype(np.float32), "y": y.astype(np.float32), "z": level_db}
+    return trace | {
+        "coloraxis": "coloraxis",
+        "zsmooth": "best",
+        "hovertemplate": f"{hover}: %{{z}} dB<extra></extra>",
+        **more,
+    }
+
+
+def colour_axis(title: str, low: float, high: float, scale: str = SEQUENTIAL) -> dict[str, Any]:
+    bar = {"title": {"text": title, "side": "right"}, "thickness": 12, "exponentformat": "e"}
+    return {"colorscale": scale, "cmin": low, "cmax": high, "colorbar": bar}

@@ -1,0 +1,1 @@
+"""Widgets and state that the pages share. The only Streamlit in the package."""

@@ -1,0 +1,135 @@
+"""Widgets that keep their value from page to page. Each one has to have a help text."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from mrscore.plots.spectra import PARTS, View, usual_range_ppm
+from mrscore.scan import Scan
+from mrscore.settings import Setting
+
+
+def _kept(
+    widget: Callable[..., Any], label: str, key: str, help_text: str, *values: Any, **options: Any
+) -> Any:
+    return widget(label, *values, key=key, help=help_text, persist_state="session", **options)
+
+
+def slider(
+    label: str, key: str, help_text: str, low: Any, high: Any, default: Any, step: Any, **options: Any
+) -> Any:
+    return _kept(st.slider, label, key, help_text, low, high, default, step, **options)
+
+
+def number(
+    label: str, key: str, help_text: str, low: Any, high: Any, default: Any, step: Any, **options: Any
+) -> Any:
+    return _kept(st.number_input, label, key, help_text, low, high, default, step, **options)
+
+
+def toggle(label: str, key: str, help_text: str, default: bool = False) -> bool:
+    return bool(_kept(st.toggle, label, key, help_text, default))
+
+
+def choice(
+    label: str,
+    key: str,
+    help_text: str,
+    choices: Mapping[Any, str] | Sequence[Any],
+    default: Any = None,
+    **options: Any,
+) -> Any:
+    """A drop-down list. A mapping gives each choice its title."""
+    titles = choices if isinstance(choices, Mapping) else {each: str(each) for each in choices}
+    index = list(titles).index(default) if default in titles else 0
+    return _kept(
+        st.selectbox, label, key, help_text, list(titles), index, format_func=titles.__getitem__, **options
+    )
+
+
+def buttons(label: str, key: str, help_text: str, choices: Sequence[str], default: str | None = None) -> str:
+    """A few choices, all in view."""
+    return str(
+        _kept(
+            st.segmented_control, label, key, help_text, choices, default=default or choices[0], required=True
+        )
+    )
+
+
+def several(
+    label: str, key: str, help_text: str, choices: Sequence[Any], default: Iterable[Any] = ()
+) -> list[Any]:
+    return list(_kept(st.multiselect, label, key, help_text, choices, list(default)))
+
+
+def fold(label: str, **options: Any) -> Any:
+    """A place for what most people need not see."""
+    return st.expander(label, type="compact", **options)
+
+
+def setting_widget(setting: Setting, prefix: str) -> Any:
+    """The widget for a setting that the engine declared."""
+    key, label = (
+        f"{prefix}_{setting.name}",
+        f"{setting.label} ({setting.unit})" if setting.unit else setting.label,
+    )
+    if isinstance(setting.default, str):
+        return choice(label, key, setting.help, setting.choices, setting.default)
+    if isinstance(setting.default, tuple):
+        return tuple(several(label, key, setting.help, setting.choices, setting.default))
+    kind = type(setting.default)
+    return slider(
+        label, key, setting.help, kind(setting.low), kind(setting.high), setting.default, kind(setting.step)
+    )
+
+
+def setting_widgets(settings: Iterable[Setting], prefix: str, columns: Sequence[Any]) -> dict[str, Any]:
+    values = {}
+    for index, setting in enumerate(settings):
+        with columns[index % len(columns)]:
+            values[setting.name] = setting_widget(setting, prefix)
+    return values
+
+
+def view_controls(scan: Scan, columns: Sequence[Any]) -> View:
+    """The stretch of the spectrum, shared by all pages for scans with the same axis."""
+    step = next(
+        step
+        for step in (0.1, 0.5, 2.0, 10.0, 100.0, np.ptp(scan.ppm) / 100)
+        if np.ptp(scan.ppm) / step <= 600
+    )
+    # The stops fall from left to right, as the axis does.
+    stops = [
+        round(float(n * step), 1) + 0.0
+        for n in np.arange(np.ceil(scan.ppm[0] / step), np.floor(scan.ppm[-1] / step) - 1, -1)
+    ]
+    usual = tuple(min(stops, key=lambda stop: abs(stop - end)) for end in usual_range_ppm(scan)[::-1])
+    with columns[0]:
+        help_text = "The stretch of the spectrum in view. You can also drag in a plot to zoom, and double-click to go back."
+        key = f"range_{stops[0]}_{stops[-1]}_{usual}"
+        high, low = _kept(
+            st.select_slider,
+            "Range (ppm)",
+            key,
+            help_text,
+            stops,
+            usual if usual[0] != usual[1] else (stops[0], stops[-1]),
+        )
+    with columns[1]:
+        help_text = (
+            "The real part has the sharpest peaks, but needs the right phase. The magnitude ignores phase."
+        )
+        part = buttons("Show", "spectrum_part", help_text, list(PARTS))
+    return View((low, max(high, low + step)), part)
+
+
+def table_editor(default: pd.DataFrame, key: str, **options: Any) -> pd.DataFrame:
+    """An editable table whose edits survive a visit to another page, which Streamlit's own do not."""
+    if key not in st.session_state:
+        st.session_state[f"{key}_start"] = st.session_state.get(f"{key}_edited", default)
+    edited = st.data_editor(st.session_state[f"{key}_start"], key=key, hide_index=True, **options)
+    st.session_state[f"{key}_edited"] = edited.reset_index(drop=True)
+    return edited

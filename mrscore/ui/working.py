@@ -1,0 +1,75 @@
+"""The scan that a page works on: the current one where it fits, prepared, and cut down to one FID."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import streamlit as st
+
+from mrscore.scan import GRID_DIMS, Scan
+from mrscore.ui import controls, state
+from mrscore.ui.output import plain
+from mrscore.ui.preparation import prepare
+
+
+@dataclass(frozen=True)
+class Work:
+    source: state.NamedScan
+    scan: Scan
+
+
+def working_scan(
+    example: str, objection: Callable[[Scan], str | None] = lambda scan: None, grid: bool = False
+) -> Work:
+    """`objection` says why a scan does not suit the page, which then shows `example` instead."""
+    source = state.current()
+    if source is not None and (reason := objection(source.scan)):
+        st.info(
+            f"{reason} This page shows a simulated example instead. Your scan stays current.",
+            icon=":material/info:",
+        )
+        source = None
+    source = source or state.example(example)
+    st.session_state["shown_scan"] = source
+    for step in source.scan.history:
+        if step.name == "warning":
+            st.warning(plain(step.note), icon=":material/warning:")
+    scan = prepare(source)
+    if others := [dim for dim in scan.dims if not (scan.is_grid and dim in GRID_DIMS)]:
+        with st.container(border=True):
+            st.markdown(
+                "This scan holds several spectra that must not simply be averaged. Choose the one to work on."
+            )
+            scan = scan.select(**_indices(source, scan, dict.fromkeys(others, 0)))
+    if scan.is_grid and not grid:
+        with st.container(border=True):
+            st.markdown(
+                "This is an MRSI grid, and this page takes one voxel. Choose it here, or click it on the MRSI page."
+            )
+            scan = scan.select(
+                **_indices(source, scan, dict(zip(GRID_DIMS, chosen_voxel(source), strict=True)))
+            )
+    return Work(source, scan)
+
+
+def chosen_voxel(source: state.NamedScan) -> tuple[int, int, int]:
+    x, y, z = (
+        st.session_state.get(source.key(f"index_{dim}"), source.scan.sizes[dim] // 2) for dim in GRID_DIMS
+    )
+    return x, y, z
+
+
+def choose_voxel(source: state.NamedScan, **indices: int) -> None:
+    for dim, index in indices.items():
+        st.session_state[source.key(f"index_{dim}")] = index
+
+
+def _indices(source: state.NamedScan, scan: Scan, defaults: dict[str, int]) -> dict[str, int]:
+    indices = dict.fromkeys(defaults, 0)
+    for column, dim in zip(st.columns(max(len(defaults), 3)), defaults, strict=False):
+        if (last := scan.sizes[dim] - 1) > 0:
+            with column:
+                key = source.key(f"index_{dim}")
+                st.session_state.setdefault(key, defaults[dim])
+                help_text = f"The position along the axis “{plain(dim)}”, from 0 to {last}."
+                indices[dim] = controls.number(plain(dim), key, help_text, 0, last, "min", 1)
+    return indices

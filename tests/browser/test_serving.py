@@ -1,0 +1,45 @@
+from pathlib import Path
+
+import pytest
+
+from benchmarks.browser import PAGE_NAMES, ROUTES, dashboard, settle, visit
+
+
+@pytest.mark.parametrize(("route", "name"), list(zip(ROUTES, PAGE_NAMES, strict=True))[1:])
+def test_a_deep_link_to_a_fresh_server_shows_a_result_and_calls_nobody(route, name, browser):
+    with dashboard() as (url, _):
+        page, requests = browser.new_page(), []
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(f"{url}/{route}")
+        settle(page)
+        assert page.get_by_role("heading", name=name, exact=True).is_visible()
+        assert page.locator(".js-plotly-plot").count() > 0
+        assert page.get_by_test_id("stAlertContentError").count() == 0
+        assert [address for address in requests if not address.startswith((url, "data:", "blob:"))] == []
+        page.close()
+
+
+@pytest.mark.skipif(
+    not Path("/proc/net/tcp").exists(), reason="reads the listening sockets as Linux lists them"
+)
+def test_the_server_listens_on_loopback_only(url):
+    port = f":{int(url.rsplit(':', 1)[1]):04X}"
+    rows = [
+        line.split() for table in Path("/proc/net").glob("tcp*") for line in table.read_text().splitlines()
+    ]
+    assert [row[1] for row in rows if row[1].endswith(port) and row[3] == "0A"] == [f"0100007F{port}"]
+
+
+def test_a_demo_opens_its_page_with_its_example(home):
+    home.get_by_role("button", name="Is there lactate?").first.click()
+    home.get_by_role("heading", name="Metabolite Detect").wait_for()
+    settle(home)
+    assert "with lactate" in home.locator(".st-key-scan_card").inner_text()
+
+
+def test_a_table_downloads(browser, url):
+    page = visit(browser, f"{url}/Quantify")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download the table").first.click()
+    assert "PCr" in Path(download.value.path()).read_text("utf-8-sig")
+    page.context.close()

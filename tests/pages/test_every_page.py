@@ -1,0 +1,104 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+import mrscore as mrs
+from mrscore.launch import app_path
+from mrscore.simulation.presets import PRESETS
+from mrscore.ui.frame import PAGES
+from mrscore.ui.state import example
+from tests.helpers import noise
+
+WIDGETS = (
+    "slider",
+    "select_slider",
+    "selectbox",
+    "multiselect",
+    "number_input",
+    "toggle",
+    "button",
+    "button_group",
+)
+
+
+def assert_finished(app):
+    assert not app.exception
+    assert [error.value for error in app.error] == []
+    assert app.get("plotly_chart")
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_opens_with_a_result_and_explains_its_controls(name, open_page):
+    app = open_page(name, preparation=True)
+    assert_finished(app)
+    assert [widget.label for kind in WIDGETS for widget in app.get(kind) if not widget.help] == []
+    for chart in app.get("plotly_chart"):
+        for axis in json.loads(chart.proto.spec)["layout"].values():
+            if (
+                isinstance(axis, dict)
+                and "(ppm)" in axis.get("title", {}).get("text", "")
+                and "range" in axis
+            ):
+                assert axis["range"][0] > axis["range"][1]
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_every_example_works_on_every_page(preset, open_page):
+    app = open_page("Home", current_scan=example(preset), simulate_preset=preset)
+    for script, _ in PAGES.values():
+        assert_finished(app.switch_page(script).run())
+        assert app.session_state["current_scan"].preset == preset
+
+
+@pytest.mark.parametrize(
+    "scan",
+    [
+        mrs.Scan(noise(1024), 5e-4, 123.2),
+        mrs.Scan(noise(16), 5e-4, 123.2),
+        mrs.Scan(noise((2, 3, 256)), 1e-4, 32.1, "13C", dims=("edit", "average")),
+        mrs.Scan(noise((4, 4, 2, 256)), 1e-3, 123.2, dims=("x", "y", "z")),
+    ],
+    ids=repr,
+)
+def test_odd_scans_break_no_page_and_stay_current(scan, open_page):
+    app = open_page("Home", scan, preparation=True)
+    for script, _ in PAGES.values():
+        assert_finished(app.switch_page(script).run())
+        assert app.session_state["current_scan"].scan is scan
+
+
+def test_a_grid_on_a_single_voxel_page_offers_a_voxel(open_page):
+    app = open_page("Quantify", mrs.simulate("mrsi_phantom"))
+    before = app.dataframe[0].value
+    next(box for box in app.number_input if box.label == "x").set_value(5).run()
+    assert_finished(app)
+    assert not app.dataframe[0].value.equals(before)
+
+
+def test_a_changed_simulation_follows_to_the_other_pages(open_page):
+    app = open_page("Simulate")
+    app.slider("phosphorus_noise").set_value(500.0).run()
+    app.switch_page(PAGES["Quantify"][0]).run()
+    assert app.session_state["current_scan"].scan.truth.noise_sd == 500
+    assert app.switch_page(PAGES["Simulate"][0]).run().slider("phosphorus_noise").value == 500
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory as Linux reports it")
+def test_a_long_fid_works_on_every_page_within_a_gigabyte():
+    code = f"""
+import mrscore as mrs
+from streamlit.testing.v1 import AppTest
+from mrscore.ui.frame import PAGES
+from mrscore.ui.state import NamedScan
+app = AppTest.from_file({str(app_path())!r}, default_timeout=120)
+app.session_state["current_scan"] = NamedScan("long", mrs.simulate("brain", points=32768, dwell_s=1e-4))
+app.session_state["phosphorus_points"] = 32768
+app.run()
+for script, _ in PAGES.values():
+    app.switch_page(script).run()
+    assert app.get("plotly_chart") and not app.error and not app.exception, script
+print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
+    assert int(subprocess.check_output([sys.executable, "-c", code])) < 2**20
