@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import BSpline
 
 from mrscore.arrays import ComplexArray, FloatArray
 from mrscore.scan import Scan
@@ -48,3 +49,10 @@ def line_signals(lines: pd.DataFrame, axes: Scan) -> ComplexArray:
     if "gauss_hz" in lines and lines["gauss_hz"].any():
         signals *= decay(axes.time_s, gauss_hz=lines["gauss_hz"].to_numpy(float)[:, None])
     return signals
+
+
+def spline_basis(ppm: FloatArray, knot_ppm: float) -> FloatArray:
+    """Cubic B-splines for a baseline, one a column, on knots about `knot_ppm` apart."""
+    spans = max(round(float(np.ptp(ppm)) / knot_ppm), 1)
+    position = (ppm - ppm.min()) / np.ptp(ppm) * spans
+    return np.asarray(BSpline.design_matrix(position, np.arange(-3.0, spans + 4), 3).toarray())

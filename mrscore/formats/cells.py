@@ -1,13 +1,20 @@
 """A text or Excel table as rows of cells, whatever its delimiter and decimal mark."""
 
 import csv
+import io
+import itertools
 import re
+import warnings
+import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
 from mrscore.errors import InputError
 from mrscore.formats.decoding import parse_number, read_text
+from mrscore.limits import MAX_POINTS, MAX_TEXT_BYTES
 
+_MAX_COLUMNS = 1024
+_MAX_ROWS = MAX_POINTS + 1000  # leaves room for titles
 _COMMENT_MARKS = ("#", "%", "!", "//")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([.,]\d*)?") for mark in ".,"}
 _SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d*)?")
@@ -40,9 +47,55 @@ def parse_cell(cell: str) -> float | complex | None:
 
 
 def read_table(path: Path) -> Table:
-    lines = [
-        (number, line) for number, line in enumerate(read_text(path).split("\n"), start=1) if line.strip()
-    ]
+    with path.open("rb") as file:
+        mark = file.read(4)
+    if mark == b"\xd0\xcf\x11\xe0":
+        raise InputError(
+            "This is Excel's old .xls format. In Excel, save it as .xlsx or CSV, then open that."
+        )
+    return _excel_table(path) if mark == b"PK\3\4" else table_from_text(read_text(path))
+
+
+def _excel_table(path: Path) -> Table:
+    """The sheet with the most rows. Formulas give the value that Excel last showed."""
+    import openpyxl
+
+    sheets = []
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_TEXT_BYTES:
+                raise InputError(
+                    f"The workbook unpacks to over {MAX_TEXT_BYTES >> 20} MB, which is the limit. Save it as CSV."
+                )
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+                sheet.reset_dimensions()  # the stated size may be wrong, or huge
+                numbered = enumerate(itertools.islice(sheet.iter_rows(values_only=True), 2**20), start=1)
+                rows = (
+                    (n, _trimmed(["" if c is None else str(c) for c in row[:_MAX_COLUMNS]]))
+                    for n, row in numbered
+                )
+                sheets.append([(number, cells) for number, cells in rows if cells])
+    except InputError:
+        raise
+    except Exception:
+        raise InputError("The workbook is damaged or cut short. Save it again from Excel.") from None
+    longest = max(sheets, key=len, default=[])
+    if longest and all(len(cells) == 1 for _, cells in longest):
+        return table_from_text("\n".join(cells[0] for _, cells in longest))  # text pasted into one column
+    return Table(longest)
+
+
+def table_from_text(text: str) -> Table:
+    numbered = enumerate(io.StringIO(text), start=1)
+    lines = list(
+        itertools.islice(((n, line.rstrip("\n")) for n, line in numbered if line.strip()), _MAX_ROWS + 1)
+    )
+    if len(lines) > _MAX_ROWS or any(len(line) > 40 * _MAX_COLUMNS for _, line in lines):
+        raise InputError(
+            f"The table exceeds the limit of {MAX_POINTS:,} rows by {_MAX_COLUMNS:,} columns. Give one FID, a sample a row."
+        )
     if any("\0" in line for _, line in lines[:50]):
         raise InputError("This is not a text table. Save it as CSV, then open it again.")
     sample = [line for _, line in lines[-60:] if not line.lstrip().startswith(_COMMENT_MARKS)]
@@ -66,6 +119,10 @@ def _split(line: str, delimiter: str) -> list[str]:
             cells = [line]
     else:
         cells = line.split(None if delimiter == " " else delimiter)
+    return _trimmed(cells)
+
+
+def _trimmed(cells: list[str]) -> list[str]:
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()

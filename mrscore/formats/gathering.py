@@ -1,18 +1,133 @@
-"""Sort the files that were dropped together into scans."""
+"""Sort the files of a folder or an upload into scans: pair headers with samples, and water with metabolites."""
 
+import itertools
+import re
 from dataclasses import dataclass
 from pathlib import Path
+
+from mrscore.errors import InputError
+from mrscore.formats import archives
+from mrscore.formats.recognition import SAMPLE_FILES, Head, recognise
+from mrscore.formats.recording import companion
+from mrscore.limits import MAX_FILE_BYTES, MAX_FILES
+
+_WATER_WORDS = {"ref", "wref", "water", "w", "h2o", "nws", "unsup", "unsuppressed", "nosup", "wat"}
+_METABOLITE_WORDS = {"act", "metab", "met", "ws", "sup", "suppressed", "m"}
 
 
 @dataclass(frozen=True)
 class Source:
-    """What to pass to `load` for one scan."""
+    """The files of one scan. Several `paths` are the averages of a DICOM series."""
 
-    path: Path
-    water: Path | None = None
+    paths: tuple[Path, ...]
+    water: "Source | None" = None
+
+    @property
+    def name(self) -> str:
+        return shown_name(self.paths[0])
 
 
-def gather(folder: Path) -> list[Source]:
-    paths = sorted(path for path in folder.rglob("*") if path.is_file())
-    samples = {path.with_suffix("") for path in paths if path.suffix.lower() == ".sdat"}
-    return [Source(p) for p in paths if not (p.suffix.lower() == ".spar" and p.with_suffix("") in samples)]
+def shown_name(path: Path) -> str:
+    """What to call a file in messages. Siemens starts the names of exported files with the patient's."""
+    in_folder = path.name.lower() in (*SAMPLE_FILES, "procpar") and not path.parent.name.startswith(
+        "mrscore-"
+    )
+    return re.sub(r"^.*?\.MR\.", "scan.MR.", path.parent.name or path.name if in_folder else path.name)
+
+
+def gather(path: Path, scratch: Path) -> list[Source]:
+    """The scans in a folder or zip. Archives are unpacked under `scratch`.
+
+    Files that are no scans, such as notes, are passed over; but where there is nothing else they are
+    returned, so that loading them says what is wrong.
+    """
+    files, budget_bytes = [], MAX_FILE_BYTES
+    for index, file in enumerate(_files_under(path) if path.is_dir() else [path]):
+        if is_archive(file):
+            folder = scratch / f"mrscore-{index}"
+            folder.mkdir()
+            try:
+                budget_bytes -= archives.unpack(file, folder, budget_bytes)
+            except InputError as error:
+                raise InputError(f"{shown_name(file)}: {error}") from None
+            files += _files_under(folder)
+        else:
+            files.append(file)
+    groups: dict[object, list[Path]] = {}
+    for file in files:
+        if (key := _scan_key(file)) is not None:
+            groups.setdefault(key, []).append(file)
+    sources = [
+        Source(tuple(paths) if isinstance(key, str) else (Path(str(key)),)) for key, paths in groups.items()
+    ]
+    return _with_water(sources) or [Source((file,)) for file in files[:3]]
+
+
+def is_archive(path: Path) -> bool:
+    found = recognise(path)
+    return found is not None and found.module == "archives"
+
+
+def _files_under(folder: Path) -> list[Path]:
+    visible = (
+        path
+        for path in folder.rglob("*")
+        if path.is_file()
+        and not any(part.startswith((".", "__MACOSX")) for part in path.relative_to(folder).parts)
+    )
+    files = sorted(itertools.islice(visible, MAX_FILES + 1))
+    if len(files) > MAX_FILES:
+        raise InputError(
+            f"The folder holds more than {MAX_FILES:,} files, which is the limit. Open a smaller one."
+        )
+    return files
+
+
+def _scan_key(path: Path) -> Path | str | None:
+    """What the files of one scan have in common: the file to load, or a DICOM series. None for any other file."""
+    found = recognise(path)
+    if found is None or found.module == "archives":
+        return None
+    if found.module == "dicom":
+        from mrscore.formats.dicom import series_of
+
+        series = series_of(path)
+        return series and f"{path.parent} {series}"
+    if found.module == "philips":
+        return companion(path.parent, f"{path.stem}.sdat") or path
+    if found.module in ("varian", "bruker"):
+        return companion(path.parent, *SAMPLE_FILES) or path
+    if found.title == "a table of numbers" and not Head.of(path).is_mostly_numbers:
+        return None
+    return path
+
+
+def _with_water(sources: list[Source]) -> list[Source]:
+    """A water scan is known by its name, and goes to the scan whose name is otherwise the same."""
+
+    def words(source: Source) -> list[str]:
+        return re.findall(r"h2o|[a-z]+|\d+", source.name.lower().split(".")[0])
+
+    def wateriness(source: Source) -> int:
+        return 2 * (source.paths[0].suffix.lower() == ".h2o") + bool(_WATER_WORDS & set(words(source)))
+
+    def family(source: Source) -> tuple[object, ...]:
+        first = source.paths[0]
+        place = first.parents[1] if first.name.lower() in SAMPLE_FILES else first.parent
+        return (
+            ()
+            if len(sources) == 2
+            else (place, *(w for w in words(source) if w not in _WATER_WORDS | _METABOLITE_WORDS))
+        )
+
+    families: dict[tuple[object, ...], list[Source]] = {}
+    for source in sources:
+        families.setdefault(family(source), []).append(source)
+    paired = []
+    for members in families.values():
+        *scans, water = sorted(members, key=wateriness)
+        if scans and wateriness(water) > wateriness(scans[-1]):
+            paired += [Source(scan.paths, water) for scan in scans]
+        else:
+            paired += members
+    return paired

@@ -1,6 +1,8 @@
 """`load`: from a path to a checked `Scan`."""
 
 import os
+import tempfile
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from mrscore.errors import InputError
+from mrscore.formats.gathering import Source, gather, is_archive, shown_name
 from mrscore.formats.orientation import is_mirrored, shows_landmarks
 from mrscore.formats.plausibility import doubts, possible_values
 from mrscore.formats.recognition import recognise
 from mrscore.formats.recording import Recording
-from mrscore.limits import MAX_FILE_BYTES
+from mrscore.limits import MAX_FILE_BYTES, check_size
 from mrscore.scan import Scan, Step
 
 _QUESTIONS = {
@@ -41,7 +44,7 @@ def load(
     flip: bool = False,
     water: str | os.PathLike[str] | None = None,
 ) -> Scan:
-    """Read a scan. Values given here supply what the file lacks, or overrule it.
+    """Read a scan from a file, a folder or a zip. Values given here supply what the file lacks, or overrule it.
 
     `flip=True` mirrors the spectrum that would otherwise be returned. `water` is the file of the
     unsuppressed scan. `scan.history` says what was read, what was assumed and what looks doubtful.
@@ -53,16 +56,64 @@ def load(
         "begin_s": begin_s,
         "echo_time_s": echo_time_s,
     }
-    source = Path(path)
-    title, recording = _read(source)
-    if water is not None:
-        recording.water = _read(Path(water))[1]
+    with (
+        tempfile.TemporaryDirectory(prefix="mrscore-") as first,
+        tempfile.TemporaryDirectory(prefix="mrscore-") as second,
+    ):
+        source = _only_scan(Path(path), Path(first))
+        if water is not None:
+            source = replace(source, water=_only_scan(Path(water), Path(second)))
+        return load_source(source, given, bool(flip))
+
+
+def load_source(source: Source, given: Mapping[str, Any], flip: bool = False) -> Scan:
+    title, recording = _read_all(source.paths)
+    if source.water is not None:
+        recording.water = _read_all(source.water.paths)[1]
     try:
-        return _finish(recording, title, {name: v for name, v in given.items() if v is not None}, bool(flip))
+        return _finish(recording, title, {name: v for name, v in given.items() if v is not None}, flip)
     except MissingValuesError as error:
         raise MissingValuesError(f"{source.name} {error}", error.missing) from None
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from None
+
+
+def _only_scan(path: Path, scratch: Path) -> Source:
+    try:
+        if not path.is_dir() and not (path.is_file() and is_archive(path)):
+            return Source((path,))
+        sources = gather(path, scratch)
+    except OSError as error:
+        raise InputError(f"{shown_name(path)} cannot be opened ({error.strerror}). Check the path.") from None
+    if len(sources) != 1:
+        names = f" ({', '.join(source.name for source in sources[:4])}{', …' * (len(sources) > 4)})" * bool(
+            sources
+        )
+        raise InputError(
+            f"{shown_name(path)} holds {len(sources)} possible scans{names}. Name the one to open."
+        )
+    return sources[0]
+
+
+def _read_all(paths: tuple[Path, ...]) -> tuple[str, Recording]:
+    """Several files are the averages of one series."""
+    title, first = _read(paths[0])
+    if len(paths) > 1:
+        check_size(first.fid.shape[-1], (len(paths), *first.fid.shape[:-1]))
+        others = [_read(path)[1] for path in paths[1:]]
+        if any(other.fid.shape != first.fid.shape for other in others):
+            raise InputError(
+                f"The files of the series {shown_name(paths[0])} differ in size. Open them one by one."
+            )
+        # Only files from one place and one echo time are averages. Anything else is for the user to choose from.
+        same = all(
+            np.array_equal(o.header.get(k), first.header.get(k))
+            for o in others
+            for k in ("affine", "echo_time_s")
+        )  # type: ignore[arg-type]
+        first.fid = np.stack([each.fid for each in (first, *others)], axis=-2)
+        first.dims = (*first.dims, "average" if same and "average" not in first.dims else "file")
+    return title, first
 
 
 def _read(path: Path) -> tuple[str, Recording]:
@@ -78,17 +129,19 @@ def _read(path: Path) -> tuple[str, Recording]:
             raise InputError(
                 "This is not a format that we read. Export it as NIfTI-MRS or as columns of text."
             )
+        if found.module == "archives":
+            raise InputError("This is an archive inside an archive. Unpack it first.")
         title = found.title
         with np.errstate(all="ignore"):  # damaged bytes make wild numbers, which the checks below refuse
             return title, found.read(path)
     except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
+        raise InputError(f"{shown_name(path)}: {error}") from None
     except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
-        raise InputError(f"{path.name} cannot be opened ({error.strerror}). Check the path.") from None
+        raise InputError(f"{shown_name(path)} cannot be opened ({error.strerror}). Check the path.") from None
     except Exception:
         # Third-party parsers fail on damaged files in every way, and may quote the patient's header as they do.
         raise InputError(
-            f"{path.name} looks like {title}, but is damaged or cut short. Export it again."
+            f"{shown_name(path)} looks like {title}, but is damaged or cut short. Export it again."
         ) from None
 
 
@@ -153,6 +206,10 @@ def _obvious_nucleus(recording: Recording, values: dict[str, Any]) -> str | None
 def _water_scan(recording: Recording, partner: dict[str, Any], mirror: bool) -> Scan:
     _check_samples(recording.fid)
     values = {name: partner[name] for name in _QUESTIONS} | possible_values(recording.header)[0]
+    if abs(values["frequency_mhz"] / partner["frequency_mhz"] - 1) > 0.01:
+        raise InputError(
+            "The water scan was taken at another frequency. Give the one from the same examination."
+        )
     return Scan(recording.fid.conj() if mirror else recording.fid, dims=recording.dims, **values)
 
 

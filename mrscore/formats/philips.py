@@ -8,7 +8,13 @@ from scipy.spatial.transform import Rotation
 from mrscore.arrays import ComplexArray, FloatArray
 from mrscore.errors import InputError
 from mrscore.formats.decoding import Header, read_text
-from mrscore.formats.recording import Recording, check_length, sequence_from_name, without_single_axes
+from mrscore.formats.recording import (
+    Recording,
+    check_length,
+    companion,
+    sequence_from_name,
+    without_single_axes,
+)
 from mrscore.limits import check_size
 from mrscore.scan import GRID_DIMS
 
@@ -50,8 +56,7 @@ def read(path: Path) -> Recording:
 
 def _pair(path: Path) -> tuple[Path, Path]:
     is_sdat = path.suffix.lower() == ".sdat"
-    wanted = f"{path.stem}.{'spar' if is_sdat else 'sdat'}".lower()
-    partner = next((other for other in sorted(path.parent.iterdir()) if other.name.lower() == wanted), None)
+    partner = companion(path.parent, f"{path.stem}.{'spar' if is_sdat else 'sdat'}")
     if partner is None:
         holds, missing = ("samples", "SPAR") if is_sdat else ("header", "SDAT")
         raise InputError(

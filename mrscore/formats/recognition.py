@@ -1,6 +1,8 @@
 """Tell a file's format from its content. Readers are imported only once a file needs them."""
 
 import re
+import struct
+import zipfile
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +13,8 @@ from mrscore.formats.decoding import decode_text
 from mrscore.formats.recording import Recording
 
 _HEAD_BYTES = 8192
+# What the samples are called in Bruker and Varian folders, the most processed first.
+SAMPLE_FILES = ("fid", "ser", "fid_proc.64", "rawdata.job0")
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,17 @@ class Head:
     path: Path
     data: bytes
     text: str
+
+    @classmethod
+    def of(cls, path: Path) -> "Head":
+        with path.open("rb") as file:
+            data = file.read(_HEAD_BYTES)
+        return cls(path, data, decode_text(data).lower())
+
+    @property
+    def is_mostly_numbers(self) -> bool:
+        rows = re.findall(r'(?m)^[\s"(,;]*[-+]?[\d.,]*\d[-+\d\s.,;edij()"|]*$', self.text)
+        return len(rows) >= max(16, len(self.text.split("\n")) // 4)
 
 
 @dataclass(frozen=True)
@@ -51,17 +66,88 @@ def _is_philips(head: Head) -> bool:
     return bool(is_spar) or head.path.suffix.lower() in (".sdat", ".spar")
 
 
+def pfile_revision(data: bytes) -> tuple[float, str] | None:
+    """A GE P-file starts with its revision as a float. Returns that and the byte order."""
+    for order in "<>":
+        revision = struct.unpack(f"{order}f", data[:4].ljust(4, b"\0"))[0]
+        if 7 <= revision < 32 and abs(revision - round(revision, 3)) < 5e-6:
+            return revision, order
+    return None
+
+
+def is_mrui(data: bytes) -> bool:
+    """The header is big-endian doubles: a kind, a whole number of points, the dwell time in ms."""
+    kind, points, dwell_ms = struct.unpack(">3d", data[:24].ljust(24, b"\0"))
+    return bool(kind in range(8) and points >= 1 and points.is_integer() and 1e-6 < dwell_ms < 1e3)
+
+
+def _is_twix(head: Head) -> bool:
+    first, count = struct.unpack("<2I", head.data[:8].ljust(8, b"\0"))
+    # VB starts with its header. Later versions start with a table of up to 64 measurements.
+    return head.data[8:15] == b"Config\0" or (
+        first < 10000 and 1 <= count <= 64 and head.data[16:24] == struct.pack("<Q", 10240)
+    )
+
+
+def _is_varian(head: Head) -> bool:
+    if head.path.name.lower() == "procpar":
+        return True
+    _, traces, words, word_bytes, trace_bytes = struct.unpack(">5i", head.data[:20].ljust(20, b"\0"))
+    return bool(traces > 0 and words > 0 and word_bytes in (2, 4) and trace_bytes == words * word_bytes)
+
+
+def _is_bruker(head: Head) -> bool:
+    # The samples are bare numbers, so only names tell.
+    name = head.path.name.lower()
+    return name in ("acqp", "acqus", "method") or (name in SAMPLE_FILES and b"\0" in head.data)
+
+
+def _zip_members(head: Head) -> list[str]:
+    try:
+        with zipfile.ZipFile(head.path) as archive:
+            return archive.namelist() if head.data.startswith(b"PK") else []
+    except Exception:
+        return []
+
+
+def _is_npz(head: Head) -> bool:
+    members = _zip_members(head) if head.data.startswith(b"PK") and head.path.suffix.lower() != ".zip" else []
+    return bool(members) and all(name.endswith(".npy") for name in members)
+
+
 # The first match wins, so the formats with the weakest marks come last.
 FORMATS = (
     Format("NIfTI-MRS", "nifti", _is_nifti),
+    Format("DICOM", "dicom", lambda head: head.data[128:132] == b"DICM"),
     Format("Siemens RDA", "rda", lambda head: ">>> begin of header <<<" in head.text[:200]),
+    Format(
+        "a NumPy array", "stored_arrays", lambda head: head.data.startswith(b"\x93NUMPY") or _is_npz(head)
+    ),
+    Format("a MATLAB file", "stored_arrays", lambda head: head.data.startswith((b"MATLAB 5", b"MATLAB 7"))),
+    Format(
+        "an Excel sheet",
+        "columns",
+        lambda head: head.data.startswith(b"PK") and "xl/workbook.xml" in _zip_members(head),
+    ),
+    Format("an old Excel sheet", "columns", lambda head: head.data.startswith(b"\xd0\xcf\x11\xe0")),
+    Format("a zip archive", "archives", lambda head: head.data.startswith((b"PK\3\4", b"PK\5\6"))),
+    Format(
+        "a GE P-file",
+        "ge",
+        lambda head: pfile_revision(head.data) and re.search(b"GE_MED_NMR|INVALIDNMR", head.data[:512]),
+    ),
+    Format("jMRUI text", "jmrui", lambda head: "pointsindataset" in head.text),
+    Format("LCModel RAW", "lcmodel", lambda head: re.search(r"[$&]nmid\b", head.text)),
     Format("Philips SDAT/SPAR", "philips", _is_philips),
+    Format("Siemens twix", "twix", _is_twix),
+    Format("a Varian folder", "varian", _is_varian),
+    Format("a Bruker folder", "bruker", _is_bruker),
+    Format("a jMRUI file", "jmrui", lambda head: is_mrui(head.data)),
+    Format("a GE P-file", "ge", lambda head: pfile_revision(head.data) and head.path.suffix == ".7"),
     Format("a table of numbers", "columns", lambda head: "\0" not in head.text),
 )
 
 
 def recognise(path: Path) -> Format | None:
-    with path.open("rb") as file:
-        data = file.read(_HEAD_BYTES)
-    head = Head(path, data, decode_text(data).lower())
+    head = Head.of(path)
     return next((each for each in FORMATS if each.matches(head)), None)

@@ -1,6 +1,8 @@
 """What a reader returns: samples, and as much of a header as the file holds."""
 
+import math
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -49,10 +51,42 @@ def sequence_from_name(name: object) -> str | None:
     text = str(name).lower()
     for hints, sequence in (
         (("laser",), "semi-LASER"),
-        (("steam", "svs_st", "csi_st"), "STEAM"),
+        (("steam", "svs_st", "csi_st", "probe-s"), "STEAM"),
         (("press", "svs_se", "csi_se", "probe-p"), "PRESS"),
         (("pulse-acquire", "fid", "singlepulse", "spuls"), "pulse-acquire"),
     ):
         if any(hint in text for hint in hints):
             return sequence
     return None
+
+
+def nucleus_from_field(frequency_mhz: float | None, field_t: float | None) -> str | None:
+    """For headers that give no nucleus. Fields are nominal, so only nuclei without a close neighbour qualify."""
+    if not frequency_mhz or not field_t:
+        return None
+    ranges = {"1H": (40.9, 44.0), "31P": (16.5, 17.8), "2H": (6.25, 6.75)}
+    return next(
+        (name for name, (low, high) in ranges.items() if low <= frequency_mhz / field_t <= high), None
+    )
+
+
+def companion(folder: Path, *names: str) -> Path | None:
+    """The first of these files that the folder holds, in any case."""
+    present = {path.name.lower(): path for path in sorted(folder.iterdir()) if path.is_file()}
+    return next((present[name.lower()] for name in names if name.lower() in present), None)
+
+
+def without_delay(recording: Recording, delay_samples: float) -> Recording:
+    """Drop the samples that precede time zero, and keep what is left of the delay as the begin time."""
+    dropped = math.ceil(round(delay_samples, 6))
+    if not 0 < dropped < recording.fid.shape[-1] // 2:
+        return recording
+    recording.fid = np.concatenate(
+        [recording.fid[..., dropped:], np.zeros_like(recording.fid[..., :dropped])], axis=-1
+    )
+    if dwell_s := recording.header.get("dwell_s"):
+        recording.header["begin_s"] = (dropped - delay_samples) * dwell_s
+    recording.notes.append(
+        f"The signal starts {delay_samples:g} samples late, so it was moved forward by {dropped}."
+    )
+    return recording

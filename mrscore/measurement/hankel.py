@@ -7,7 +7,7 @@ from mrscore.arrays import ComplexArray, FloatArray
 
 
 def hankel_svd(
-    fid: ComplexArray, rank: int, passes: int = 1
+    fid: ComplexArray, rank: int, passes: int = 3
 ) -> tuple[ComplexArray, FloatArray, ComplexArray]:
     """`left, values, right` with `H ≈ left.T @ diag(values) @ right`, where `H[i, j] = fid[i + j]`.
 
@@ -43,7 +43,7 @@ def noise_singular_value(points: int, noise_sd: float) -> float:
 def hankel_exponents(fid: ComplexArray, max_rank: int, noise_sd: float) -> ComplexArray:
     """The exponents e of the components `exp(e k)` that stand above the noise (HSVD, Barkhuijsen et al. 1987)."""
     left, values, _ = hankel_svd(fid, min(max_rank, len(fid) // 4))
-    left = left[values > max(noise_singular_value(len(fid), noise_sd), 1e-10 * values[0])]
+    left = left[values > max(0.7 * noise_singular_value(len(fid), noise_sd), 1e-10 * values[0])]
     if len(left) == 0:
         return np.zeros(0, complex)
     # One step in time maps the signal's subspace onto itself, and the eigenvalues of that map are the poles.

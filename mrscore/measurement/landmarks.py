@@ -21,6 +21,7 @@ class Landmarks:
     found: BoolArray
     ppm: FloatArray
     score: FloatArray
+    offset_ppm: FloatArray
 
     @property
     def recognised(self) -> BoolArray:
@@ -58,7 +59,7 @@ def find_landmarks(fids: ComplexArray, axes: Scan, noise_sd: float) -> Landmarks
     facts = describe_nucleus(axes.nucleus)
     count, rows = len(facts.landmarks), np.arange(len(fids))[:, None]
     if count == 0:
-        return Landmarks(np.zeros((len(fids), 0), bool), np.zeros((len(fids), 0)), np.zeros(len(fids)))
+        return Landmarks(np.zeros((len(fids), 0), bool), np.zeros((len(fids), 0)), *np.zeros((2, len(fids))))
     expected_ppm = np.array([peak.ppm for peak in facts.landmarks])
     full_ppm, full_profile = peak_profile(fids, axes)
     step_ppm = full_ppm[1] - full_ppm[0]
@@ -98,9 +99,8 @@ def find_landmarks(fids: ComplexArray, axes: Scan, noise_sd: float) -> Landmarks
     # A metabolite-nulled scan keeps its Cr CH2 peak, so one of the first three has to be among the tallest.
     convincing &= (height * found)[:, :3].max(axis=1) >= 0.6 * tallest[:, 0]
     found &= convincing[:, None]
-    return Landmarks(
-        found, full_ppm[0] + (stretch[0] + tops) * step_ppm, (np.sqrt(height) * found).sum(axis=1)
-    )
+    score = (np.sqrt(height) * found).sum(axis=1)
+    return Landmarks(found, full_ppm[0] + (stretch[0] + tops) * step_ppm, score, best[:, 0] * step_ppm)
 
 
 def _is_convincing(found: BoolArray, offset_ppm: FloatArray, facts: Nucleus) -> BoolArray:

@@ -15,6 +15,7 @@ from mrscore.scan import Scan, Step
 _PROTON_BAND_PPM = (1.7, 4.1)
 _MAX_DRIFT_LINEWIDTHS = 5
 _OUTLIER_SD = 4.0
+_MIN_SNR = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,9 +136,10 @@ def _shrunk(
     shift_hz: FloatArray, phase_rad: FloatArray, energy: FloatArray, noise_sd: FloatArray, time_s: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Keep only the part of the scatter that noise does not explain. Correcting noise would broaden lines."""
-    if energy.sum() <= 3 * np.sqrt(np.sum(energy**2)):
-        return 0 * shift_hz, 0 * phase_rad
     energy = np.maximum(energy, 0)
+    # Below this SNR in one FID, the best match is as likely to be with noise.
+    if energy.sum() <= _MIN_SNR * np.sqrt(np.sum(energy * noise_sd**2)):
+        return 0 * shift_hz, 0 * phase_rad
     # At the signal's mean time, the errors of phase and frequency are independent.
     pivot_s = np.average(time_s, weights=energy)
     levers = (2 * np.pi * (time_s - pivot_s), np.ones(len(time_s)))

@@ -61,7 +61,7 @@ def noise_covariance(data: ComplexArray) -> ComplexArray:
     if np.trace(covariance).real < 1e-14:
         return np.eye(coils, dtype=complex)  # no noise to weigh
     # With few samples for many coils the correlations are mostly chance, so they are shrunk.
-    trust = noise.shape[1] / (noise.shape[1] + 2 * coils)
+    trust = 1 / (1 + (2 * coils / noise.shape[1]) ** 2)
     return np.asarray(trust * covariance + (1 - trust) * np.diag(np.diag(covariance)))
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from mrscore.errors import InputError, check_range
 from mrscore.measurement.landmarks import peak_profile
 from mrscore.measurement.noise import estimate_noise
-from mrscore.nuclei import describe_nucleus
 from mrscore.preprocessing import averages, coils, referencing, water
 from mrscore.preprocessing.eddy_currents import correct_eddy_currents
 from mrscore.scan import Scan, Step
@@ -81,7 +80,7 @@ def _without_water(
         )
     dry = water.remove_water(scan, band_ppm, noise_sd)
     survey = referencing.survey_landmarks(dry, noise_sd)
-    if choice is True and not scan.is_grid and _is_water_scan(scan, dry, bool(survey.recognised.any())):
+    if choice is True and not scan.is_grid and _is_water_scan(scan, dry, bool(survey.found.any()), noise_sd):
         note = "Kept the water: there is little else, so this looks like a water reference scan."
         return scan.with_fid(scan.fid, Step("water", note, applied=False)), referencing.survey_landmarks(
             scan, np.inf
@@ -89,14 +88,15 @@ def _without_water(
     return dry, survey
 
 
-def _is_water_scan(scan: Scan, dry: Scan, shows_metabolites: bool) -> bool:
-    """Water dwarfs the rest, and what is left is mostly its own debris or holds no metabolite."""
+def _is_water_scan(scan: Scan, dry: Scan, shows_metabolites: bool, noise_sd: float) -> bool:
+    """Water dwarfs the rest and the noise, and what is left is mostly its own debris or holds no metabolite."""
     (ppm, before), (_, after) = (
         peak_profile(each.fid.reshape(-1, scan.points)[:1], scan) for each in (scan, dry)
     )
-    if abs(ppm[after.argmax()] - np.mean(water.WATER_BAND_PPM)) < 0.7:
-        return bool(before.max() > 60 * after.max())
-    return bool(before.max() > 300 * after.max()) and not shows_metabolites
+    is_debris = abs(ppm[after.argmax()] - np.mean(water.WATER_BAND_PPM)) < 0.7
+    if shows_metabolites:
+        return bool(is_debris and before.max() > 300 * after.max())
+    return bool(before.max() > 30 * after.max() and (is_debris or before.max() > 3000 * noise_sd))
 
 
 def _referenced_and_phased(
@@ -118,11 +118,11 @@ def _referenced_and_phased(
     elif delay_s is not False:
         scan = referencing.delay(scan, check_range("The delay", delay_s, -0.05, 0.05, "seconds"))
 
-    steps = []
+    steps, found = [], referencing.estimate_correction(survey, scan, noise_sd)
     shifts_ppm, phases_rad = np.zeros(len(survey.found)), np.zeros(len(survey.found))
     if shift_ppm is True:
-        shifts_ppm = referencing.estimate_shift_ppm(survey, scan)
-        steps.append(_reference_step(scan, survey, shifts_ppm))
+        shifts_ppm = found.shift_ppm
+        steps.append(_reference_step(scan, found))
     elif shift_ppm is not False:
         shifts_ppm += check_range("The shift", shift_ppm, -1000, 1000, "ppm")
         steps.append(
@@ -130,7 +130,7 @@ def _referenced_and_phased(
         )
 
     if phase_deg is True:
-        phases_rad, step = _automatic_phase(scan, survey, noise_sd)
+        phases_rad, step = _automatic_phase(scan, found, noise_sd)
         steps.append(step)
     elif phase_deg is not False:
         phases_rad += np.radians(check_range("The phase", phase_deg, -360, 360, "degrees"))
@@ -138,33 +138,30 @@ def _referenced_and_phased(
     return referencing.rotate(scan, shifts_ppm, phases_rad, steps) if steps else scan
 
 
-def _reference_step(scan: Scan, survey: referencing.Survey, shifts_ppm: np.ndarray) -> Step:
-    if not survey.recognised.any():
+def _reference_step(scan: Scan, found: referencing.Correction) -> Step:
+    if not found.recognised.any():
         return Step(
-            "reference", "Recognised no known peak, so the ppm axis is left as it was.", shift_ppm=0.0
+            "reference",
+            "Recognised no known peak, so the ppm axis is left as it was.",
+            shift_ppm=0.0,
+            applied=False,
         )
     if scan.is_grid:
-        note = f"Referenced the {survey.recognised.sum()} voxels that show known peaks, each on its own."
-        return Step("reference", note, shift_ppm=shifts_ppm.round(4), recognised=survey.recognised)
-    anchor = describe_nucleus(scan.nucleus).landmarks[survey.anchor[0]]
-    note = (
-        f"Moved the spectrum by {shifts_ppm[0]:+.3f} ppm, which puts {anchor.name} at {anchor.ppm:.2f} ppm."
-    )
-    return Step("reference", note, shift_ppm=shifts_ppm[0])
+        note = f"Referenced the {found.recognised.sum()} voxels that show known peaks, each on its own."
+        return Step("reference", note, shift_ppm=found.shift_ppm.round(4), recognised=found.recognised)
+    note = f"Moved the spectrum by {found.shift_ppm[0]:+.3f} ppm, which puts the known peaks in their places."
+    return Step("reference", note, shift_ppm=found.shift_ppm[0])
 
 
-def _automatic_phase(scan: Scan, survey: referencing.Survey, noise_sd: float) -> tuple[np.ndarray, Step]:
-    phases_rad = referencing.estimate_phase_rad(survey, scan)
+def _automatic_phase(scan: Scan, found: referencing.Correction, noise_sd: float) -> tuple[np.ndarray, Step]:
+    phases_rad, guide = found.phase_rad, "the known peaks"
     if scan.is_grid:
-        return phases_rad, Step(
-            "phase", f"Phased the {survey.recognised.sum()} voxels that show known peaks."
-        )
-    guide = "the known peaks"
-    if not survey.recognised.any():
+        return phases_rad, Step("phase", f"Phased the {found.recognised.sum()} voxels that show known peaks.")
+    if not found.recognised.any():
         tallest_rad = referencing.tallest_peak_phase_rad(scan, noise_sd)
         if tallest_rad is None:
             return phases_rad, Step(
-                "phase", "No peak stands above the noise, so the phase is left.", phase_deg=0.0
+                "phase", "No peak stands above the noise, so the phase is left.", phase_deg=0.0, applied=False
             )
         phases_rad, guide = np.array([tallest_rad]), "the tallest peak"
     angle_deg = float(np.degrees(np.angle(np.exp(1j * phases_rad[0]))))

@@ -1,13 +1,15 @@
 """Put the known peaks at their chemical shifts, and turn them upright."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mrscore.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from mrscore.arrays import BoolArray, ComplexArray, FloatArray
 from mrscore.measurement.landmarks import find_landmarks, fit_peak, peak_profile, unit_phasors
 from mrscore.nuclei import describe_nucleus
 from mrscore.preprocessing.batches import batches
+from mrscore.preprocessing.brain_template import BrainTemplate
 from mrscore.scan import Scan, Step, Truth
 
 _MAX_DELAY_S = 2.5e-3
@@ -15,47 +17,72 @@ _MAX_DELAY_S = 2.5e-3
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """The landmarks of each FID (rows): whether found, where, and with which complex height."""
+    """The landmarks of each FID (rows): whether found, where, with which complex height, and the best offset."""
 
     found: BoolArray
     ppm: FloatArray
     height: ComplexArray
+    offset_ppm: FloatArray
 
-    @property
-    def recognised(self) -> BoolArray:
-        return np.asarray(self.found.any(axis=1))
 
-    @property
-    def anchor(self) -> IntArray:
-        """The most trusted landmark among the tall ones. In a tumour, what is left of NAA is a poor guide."""
-        size = np.abs(self.height)
-        return np.asarray((size >= 0.5 * size.max(axis=1, keepdims=True)).argmax(axis=1))
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """For each FID, what puts its known peaks in place and upright. Zero where none was recognised."""
+
+    recognised: BoolArray
+    shift_ppm: FloatArray
+    phase_rad: FloatArray
+
+
+def _steering_fids(scan: Scan) -> Iterator[tuple[slice, ComplexArray]]:
+    """Batches with one FID a voxel. Along any other axis, the first entry speaks for all."""
+    fids = scan.fid.reshape(_voxels(scan), -1, scan.points)[:, 0]
+    return ((part, np.nan_to_num(fids[part], posinf=0, neginf=0)) for part in batches(fids))
+
+
+def _voxels(scan: Scan) -> int:
+    return int(np.prod(scan.fid.shape[:3])) if scan.is_grid else 1
 
 
 def survey_landmarks(scan: Scan, noise_sd: float) -> Survey:
-    """Measure the landmarks of every voxel. Along any other axis, the first entry speaks for all."""
-    fids = scan.fid.reshape(int(np.prod(scan.fid.shape[:3])) if scan.is_grid else 1, -1, scan.points)[:, 0]
-    count = len(describe_nucleus(scan.nucleus).landmarks)
-    survey = Survey(*(np.zeros((len(fids), count), kind) for kind in (bool, float, complex)))
-    for part in batches(fids):
-        finite = np.nan_to_num(fids[part], posinf=0, neginf=0)
-        landmarks = find_landmarks(finite, scan, noise_sd)
-        survey.found[part] = landmarks.found
-        for column in range(count):
+    shape = (_voxels(scan), len(describe_nucleus(scan.nucleus).landmarks))
+    survey = Survey(np.zeros(shape, bool), np.zeros(shape), np.zeros(shape, complex), np.zeros(shape[0]))
+    for part, fids in _steering_fids(scan):
+        landmarks = find_landmarks(fids, scan, noise_sd)
+        survey.found[part], survey.offset_ppm[part] = landmarks.found, landmarks.offset_ppm
+        for column in range(shape[1]):
             if (rows := np.flatnonzero(landmarks.found[:, column])).size:
-                peak = fit_peak(finite[rows], scan, landmarks.ppm[rows, column])
+                peak = fit_peak(fids[rows], scan, landmarks.ppm[rows, column])
                 survey.ppm[part][rows, column], survey.height[part][rows, column] = peak.ppm, peak.height
     return survey
 
 
-def estimate_shift_ppm(survey: Survey, scan: Scan) -> FloatArray:
-    """What moves each FID's anchor to its place. Zero where none was recognised."""
-    if not survey.recognised.any():
-        return np.zeros(len(survey.found))
-    expected_ppm = np.array([peak.ppm for peak in describe_nucleus(scan.nucleus).landmarks])
-    return np.asarray(
-        (expected_ppm - survey.ppm)[np.arange(len(survey.ppm)), survey.anchor] * survey.recognised
-    )
+def estimate_correction(survey: Survey, scan: Scan, noise_sd: float) -> Correction:
+    """From the landmarks alone, unless the 1H template describes the spectrum well."""
+    recognised, size = np.asarray(survey.found.any(axis=1)), np.abs(survey.height)
+    result = Correction(recognised, np.zeros(len(size)), np.zeros(len(size)))
+    if recognised.any():
+        expected_ppm = np.array([peak.ppm for peak in describe_nucleus(scan.nucleus).landmarks])
+        # The most trusted landmark among the tall ones: in a tumour, what is left of NAA is a poor guide.
+        anchor = (size >= 0.5 * size.max(axis=1, keepdims=True)).argmax(axis=1)
+        result.shift_ppm[:] = (expected_ppm - survey.ppm)[np.arange(len(size)), anchor] * recognised
+        at_zero_time = survey.height * np.exp(-2j * np.pi * scan.to_hz(survey.ppm) * scan.begin_s)
+        result.phase_rad[:] = -np.angle((at_zero_time * size).sum(axis=1))
+    if scan.nucleus == "1H" and (template := BrainTemplate(scan)).fits:
+        for part, fids in _steering_fids(scan):
+            match = template.match(fids, survey.offset_ppm[part], noise_sd)
+            clear = match.singlet_sd > np.maximum(4, 0.1 * match.singlet_sd.max(axis=1, keepdims=True))
+            # Macromolecules alone can be matched too, but only with lines broader than any usable shim gives.
+            clear &= match.width_ppm[:, None] < 0.1
+            good = np.where(
+                recognised[part], match.explained > 0.4, (match.explained > 0.6) & (clear.sum(axis=1) >= 2)
+            )
+            recognised[part] |= good
+            result.shift_ppm[part][good], result.phase_rad[part][good] = (
+                -match.offset_ppm[good],
+                -match.phase_rad[good],
+            )
+    return result
 
 
 def estimate_delay_s(survey: Survey, scan: Scan) -> float:
@@ -72,14 +99,11 @@ def estimate_delay_s(survey: Survey, scan: Scan) -> float:
     unaided = np.abs(directions.sum(axis=1)).sum() / survey.found[rows].sum()
     # Evenly spaced peaks agree again at longer delays, so the shortest good one wins.
     best = int(np.argmax(agreement - 0.03 * np.abs(delays_s) / _MAX_DELAY_S))
-    is_clear = unaided < 0.95 and 1 - agreement[best] < 0.25 * (1 - unaided)
+    # The 1H landmarks lie close together and are turned by their neighbours, so they have to disagree more.
+    is_clear = unaided < (0.8 if scan.nucleus == "1H" else 0.95) and 1 - agreement[best] < 0.25 * (
+        1 - unaided
+    )
     return float(delays_s[best]) if is_clear else 0.0
-
-
-def estimate_phase_rad(survey: Survey, scan: Scan) -> FloatArray:
-    """What turns each FID's landmarks upright. The tall ones count most."""
-    at_zero_time = survey.height * np.exp(-2j * np.pi * scan.to_hz(survey.ppm) * scan.begin_s)
-    return np.asarray(-np.angle((at_zero_time * np.abs(survey.height)).sum(axis=1)))
 
 
 def tallest_peak_phase_rad(scan: Scan, noise_sd: float) -> float | None:

@@ -74,6 +74,7 @@ def peel_lines(
     lines: list[PeeledLine] = []
     dead_ends: list[_RidgeEnd] = []
     first_strength = 0.0
+    chance = (np.sqrt(2 * np.log(len(fid))) + 1.6) * noise_sd
     while len(lines) < max_lines and len(dead_ends) < 6:
         floor = 0.0 if insist else _SMALLEST_LINE_SHARE * first_strength
         ridge = _longest_ridge(residual, noise_sd * window, band, floor, dead_ends, insist)
@@ -84,9 +85,7 @@ def peel_lines(
         line = _separate(residual, tunings, ridge, noise_sd, window_decay)
         remainder = residual - line.amplitude * np.exp(line.rate * samples)
         # A line that adds energy when it is subtracted, or that noise could have made, was not there.
-        is_clear = (
-            insist or np.linalg.norm((residual - remainder) / np.maximum(window, 1e-9)) > 4.5 * noise_sd
-        )
+        is_clear = insist or np.linalg.norm((residual - remainder) / np.maximum(window, 1e-9)) > chance
         shrinks = all(
             np.linalg.norm(remainder[start:])
             < 1.02 * np.linalg.norm(residual[start:]) + 0.01 * np.linalg.norm(residual)
@@ -173,7 +172,7 @@ def _separate(
     """The second procedure. The width grows by the factor f, for as long as the line lives long enough."""
     rate = complex(-_first_decay(fid, tunings[-1], ridge), tunings[-1])
     narrowings: list[Narrowing] = []
-    rounds = []
+    rounds, retunings = [], []
     for share_of_life in (0.12, 0.25, 0.5, 1.0, 2.0, 3.0):
         life = min(-1 / rate.real, len(fid) / 4)
         width = max(share_of_life * life, 1.5)
@@ -184,32 +183,27 @@ def _separate(
         row, noise = _usable_row(fid, rate, width, noise_sd, window_decay)
         model = _one_or_two_lines(row, rate, noise)
         line_rate, amplitude = regress_modulus(row, model)
-        narrowings.append(Narrowing(width, abs(amplitude), -line_rate.real, model.neighbour_share))
+        narrowings.append(Narrowing(width, abs(amplitude), -line_rate.real, model.neighbour_share(row)))
         own = np.linalg.norm(model.parts[0]) + 1e-300
         unexplained = np.sqrt(max(model.misfit - 3 * noise**2 * len(row.times), 0)) / own
         strayed = abs(line_rate.imag - tunings[-1]) * ridge.width > 1 or own < 0.1 * np.linalg.norm(
             row.values
         )
         # A wide window blurs the decay that it is meant to measure, so a later round has to fit clearly better.
-        rounds.append(
-            (
-                strayed,
-                unexplained * (1 + model.neighbour_share) * (1 + 3 * share_of_life),
-                line_rate,
-                amplitude,
-                row,
-                model,
-            )
-        )
+        rounds.append((strayed, unexplained * np.exp(2 * share_of_life), line_rate, amplitude, row, model))
         if not strayed:
+            retunings.append(line_rate.imag)
             rate = complex(np.clip(line_rate.real, 4 * rate.real, rate.real / 2), line_rate.imag)
-            if model.neighbour_share < EPSILON and unexplained < EPSILON:
+            if narrowings[-1].neighbour_share < EPSILON and unexplained < EPSILON:
                 break
-    *_, line_rate, amplitude, row, model = min(
-        rounds, key=lambda each: (each[0], each[1], each[5].neighbour_share)
-    )
+    *_, line_rate, amplitude, row, model = min(rounds, key=lambda each: each[:2])
     return PeeledLine(
-        line_rate, amplitude, tunings, narrowings, row, amplitude * row.shape(line_rate) + model.interference
+        line_rate,
+        amplitude,
+        tunings + retunings,
+        narrowings,
+        row,
+        amplitude * row.shape(line_rate) + model.interference,
     )
 
 

@@ -37,10 +37,10 @@ class RowModel:
     edge: ComplexArray
     misfit: float
 
-    @property
-    def neighbour_share(self) -> float:
-        """Z of Eq. 29, over the whole row."""
-        return float(np.linalg.norm(self.parts[1:]) / (np.linalg.norm(self.parts[0]) + 1e-300))
+    def neighbour_share(self, row: Row) -> float:
+        """The paper's A2/A1: the neighbour's amplitude as the wavelet passes it, over that of the row's own line."""
+        passed = np.abs(self.amplitudes) * np.exp(-0.5 * (row.width * (self.rates.imag - row.center)) ** 2)
+        return float(passed[1:].sum() / (passed[0] + 1e-300))
 
     @property
     def interference(self) -> ComplexArray:

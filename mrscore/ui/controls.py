@@ -1,15 +1,22 @@
 """Widgets that keep their value from page to page. Each one has to have a help text."""
 
+import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 import streamlit as st
 
+from mrscore.errors import InputError
+from mrscore.formats.archives import place_inside
 from mrscore.plots.spectra import PARTS, View, usual_range_ppm
 from mrscore.scan import Scan
 from mrscore.settings import Setting
+from mrscore.ui.output import plain
+
+T = TypeVar("T")
 
 
 def _kept(
@@ -124,6 +131,42 @@ def view_controls(scan: Scan, columns: Sequence[Any]) -> View:
         )
         part = buttons("Show", "spectrum_part", help_text, list(PARTS))
     return View((low, max(high, low + step)), part)
+
+
+def uploaded(label: str, key: str, help_text: str, read: Callable[[Path], T]) -> T | None:
+    """What `read` made of the last good upload, kept from page to page. `read` gets a file, or a folder of several."""
+
+    def take() -> None:
+        files = st.session_state[widget_key] or []
+        st.session_state[f"{key}_problem"] = None
+        with tempfile.TemporaryDirectory(prefix="mrscore-") as folder:
+            paths = [place_inside(Path(folder), file.name) for file in files]
+            for path, file in zip(paths, files, strict=True):
+                path.write_bytes(file.getvalue())
+            try:
+                if paths:
+                    value = read(paths[0] if len(paths) == 1 else Path(folder))
+                    st.session_state[key] = (", ".join(file.name for file in files), value)
+            except InputError as error:
+                st.session_state[f"{key}_problem"] = str(error)
+        st.session_state[f"{key}_round"] = round_number + 1  # a new key empties the uploader
+
+    round_number = st.session_state.get(f"{key}_round", 0)
+    widget_key = f"{key}_file_{round_number}"
+    st.file_uploader(label, accept_multiple_files=True, key=widget_key, help=help_text, on_change=take)
+    if problem := st.session_state.get(f"{key}_problem"):
+        st.error(plain(problem), icon=":material/error:")
+    if key not in st.session_state:
+        return None
+    names, value = st.session_state[key]
+    st.button(
+        f"Stop using {plain(names[:60])}",
+        key=f"{key}_drop",
+        on_click=st.session_state.pop,
+        args=(key,),
+        help="Go back to the built-in one.",
+    )
+    return cast(T, value)
 
 
 def table_editor(default: pd.DataFrame, key: str, **options: Any) -> pd.DataFrame:

@@ -97,6 +97,16 @@ def _scan_card() -> None:
             st.caption(
                 f"{'Simulated' if chosen.is_simulated else 'From a file'}: {plain(describe(chosen.scan))}"
             )
+    if [name for name, each in state.library().items() if each is not state.current()]:
+        st.selectbox(
+            "Switch to one of your scans",
+            sorted(state.library()),
+            None,
+            key="library_choice",
+            on_change=_switch_to_own_scan,
+            placeholder="Choose one",
+            help="The scans that you opened stay here until you close this browser tab.",
+        )
     st.selectbox(
         "Switch to an example",
         list(PRESETS),
@@ -107,6 +117,12 @@ def _scan_card() -> None:
         placeholder="Choose one",
         help="A simulated scan, whose truth is known, becomes the current scan on all pages.",
     )
+
+
+def _switch_to_own_scan() -> None:
+    if name := st.session_state["library_choice"]:
+        state.set_current(state.library()[name])
+        st.session_state["library_choice"] = None
 
 
 def _switch_to_example() -> None:

@@ -1,6 +1,5 @@
 """Open uploaded files, and ask for what they leave out. A failure never touches the current scan."""
 
-import re
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -8,23 +7,32 @@ from typing import Any
 import streamlit as st
 
 from mrscore.errors import InputError
-from mrscore.formats.gathering import gather
-from mrscore.formats.loading import MissingValuesError, load
+from mrscore.formats.archives import place_inside
+from mrscore.formats.gathering import Source, gather
+from mrscore.formats.loading import MissingValuesError, load_source
 from mrscore.nuclei import NUCLEI
+from mrscore.scan import Scan
 from mrscore.ui import state
 from mrscore.ui.output import plain
 
-_FORMATS = "NIfTI-MRS, Philips SDAT with its SPAR, Siemens RDA, or two columns of text."
+_FORMATS = (
+    "NIfTI-MRS; Siemens RDA, IMA, DICOM and twix; Philips SDAT with its SPAR, and DICOM; GE P-files; Bruker and "
+    "Varian folders; jMRUI; LCModel RAW; columns in text, CSV or Excel; NumPy and MATLAB arrays."
+)
 
 
 def file_opener() -> None:
-    round_number = st.session_state.setdefault("upload_round", 0)
-    st.file_uploader(
-        "Open a scan",
-        accept_multiple_files=True,
-        key=f"upload_{round_number}",
+    key = f"upload_{st.session_state.setdefault('upload_round', 0)}"
+    place = st.container()
+    is_folder = st.toggle(
+        "Pick a whole folder", key="upload_folder", help="For Bruker and Varian scans, or many scans at once."
+    )
+    place.file_uploader(
+        "Open a scan: drop its files or a zip, with the water scan if you have one",
+        accept_multiple_files="directory" if is_folder else True,
+        key=f"{key}_{is_folder}",
         on_change=_take_upload,
-        args=(f"upload_{round_number}",),
+        args=(f"{key}_{is_folder}",),
         help=f"{_FORMATS} Files stay on the computer that runs mrscore.",
     )
     for problem in st.session_state.get("upload_problems", ()):
@@ -40,29 +48,40 @@ def _take_upload(key: str) -> None:
 
 def _open(values: dict[str, Any]) -> None:
     problems, question, opened = [], None, []
-    with tempfile.TemporaryDirectory(prefix="mrscore-") as folder:
+    with tempfile.TemporaryDirectory(prefix="mrscore-") as folder, tempfile.TemporaryDirectory() as scratch:
         for name, data in st.session_state["upload_files"]:
-            # A visitor's file name must not choose a place on the server.
-            Path(
-                folder, re.sub(r'[\\/:*?"<>|\x00-\x1f]', "_", name).lstrip(". ")[-120:] or "scan"
-            ).write_bytes(data)
-        for source in gather(Path(folder)):
+            place_inside(Path(folder), name).write_bytes(data)
+        try:
+            sources = gather(Path(folder), Path(scratch))
+        except InputError as error:
+            sources, problems = [], [str(error)]
+        for source in sources:
             try:
-                opened.append(
-                    state.NamedScan(source.path.name, load(source.path, water=source.water, **values))
-                )
+                opened.append(state.NamedScan(source.name, _load(source, values)))
             except MissingValuesError as error:
                 question = question or (str(error), error.missing)
             except InputError as error:
                 problems.append(str(error))
-    if opened:
-        state.set_current(opened[0])
+    if not (sources or problems) and st.session_state["upload_files"]:
+        problems.append("There is no scan among these files. Open the files that the scanner exported.")
+    problems += state.add_to_library(opened)
     if opened and not question:
         st.session_state["upload_round"] += 1  # a new key empties the uploader
         st.session_state["upload_files"] = []
     if values and problems and not opened:
         question = st.session_state["upload_question"]  # a mistyped value can be corrected
     st.session_state["upload_problems"], st.session_state["upload_question"] = problems, question
+
+
+def _load(source: Source, values: dict[str, Any]) -> Scan:
+    """The form's values fill gaps. They never overrule another file that came along with its own."""
+    try:
+        return load_source(source, {})
+    except MissingValuesError as error:
+        if not values:
+            raise
+        asked = (*error.missing, "begin_s", "echo_time_s")
+        return load_source(source, {name: value for name, value in values.items() if name in asked})
 
 
 def _ask(message: str, missing: tuple[str, ...]) -> None:
@@ -99,6 +118,10 @@ def _ask(message: str, missing: tuple[str, ...]) -> None:
             key="ask_begin_ms",
             help=help_text,
         )
+        help_text = "It sets the shape of multiplets such as lactate. Leave it empty if you do not know."
+        st.number_input(
+            "Echo time (ms, optional)", 0.0, 1500.0, None, format="%g", key="ask_echo_ms", help=help_text
+        )
         st.form_submit_button(
             "Open with these values",
             type="primary",
@@ -123,6 +146,8 @@ def _answer(missing: tuple[str, ...]) -> None:
         "frequency_mhz": answers.get("ask_mhz"),
         "nucleus": answers.get("ask_nucleus"),
     }
+    times_ms = {"begin_s": begin_ms, "echo_time_s": answers.get("ask_echo_ms")}
     _open(
-        {name: values[name] for name in missing} | {"begin_s": None if begin_ms is None else begin_ms / 1e3}
+        {name: values[name] for name in missing}
+        | {name: ms / 1e3 for name, ms in times_ms.items() if ms is not None}
     )

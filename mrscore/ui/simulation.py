@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from mrscore.formats.line_tables import read_line_table
 from mrscore.nuclei import NUCLEI
 from mrscore.simulation.lines import LINE_COLUMNS, LineModel
 from mrscore.simulation.metabolites import TissueModel, signal_names
@@ -127,12 +128,16 @@ def table_controls(preset: str, model: LineModel | TissueModel) -> dict[str, Any
                 "Gaussian width (Hz)", help="Extra, bell-shaped broadening.", default=0.0
             ),
         }
-        lines = model.lines.reindex(columns=LINE_COLUMNS, fill_value=0.0).astype(
-            dict.fromkeys(LINE_COLUMNS[1:], float)
+        place = st.container()
+        help_text = "An Excel or CSV table with the columns ppm, amplitude and T2 (s or ms), and perhaps name and phase."
+        own = controls.uploaded("Or open a table of lines", f"{preset}_own_lines", help_text, read_line_table)
+        lines = (model.lines if own is None else own).reindex(columns=LINE_COLUMNS)
+        lines = lines.astype({"name": "str"} | dict.fromkeys(LINE_COLUMNS[1:], float)).fillna(
+            {"phase_deg": 0, "gauss_hz": 0}
         )
-        return {
-            "lines": controls.table_editor(lines, f"{preset}_lines", column_config=config, num_rows="dynamic")
-        }
+        with place:
+            key = f"{preset}_lines_{pd.util.hash_pandas_object(lines).sum()}"
+            return {"lines": controls.table_editor(lines, key, column_config=config, num_rows="dynamic")}
     st.caption(
         "Double-click a concentration to change it. Lip are lipids and MM macromolecules, named after their ppm."
     )

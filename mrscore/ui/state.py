@@ -12,6 +12,8 @@ from mrscore.scan import Scan
 from mrscore.simulation.presets import PRESETS, simulate
 
 T = TypeVar("T")
+_MAX_OPEN_SCANS = 64
+_MAX_OPEN_BYTES = 512 * 2**20
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,35 @@ def current() -> NamedScan | None:
 
 def set_current(chosen: NamedScan) -> None:
     st.session_state["current_scan"] = chosen
+
+
+def library() -> dict[str, NamedScan]:
+    """The scans that were opened from files, the oldest first."""
+    scans: dict[str, NamedScan] = st.session_state.setdefault("library", {})
+    return scans
+
+
+def add_to_library(opened: list[NamedScan]) -> list[str]:
+    """Make the first of these scans current. Returns a message if older ones had to make room."""
+    scans, closed = library(), 0
+    for index, each in enumerate(reversed(opened)):
+        name, copy = each.name, 1
+        while name in scans and scans[name].scan.digest != each.scan.digest:
+            copy += 1
+            name = f"{each.name} ({copy})"
+        scans.pop(name, None)
+        scans[name] = NamedScan(name, each.scan)
+        if index == len(opened) - 1:
+            set_current(scans[name])
+    while len(scans) > _MAX_OPEN_SCANS or (
+        len(scans) > 1 and sum(s.scan.fid.nbytes for s in scans.values()) > _MAX_OPEN_BYTES
+    ):
+        del scans[next(iter(scans))]
+        closed += 1
+    limit = f"{_MAX_OPEN_SCANS} scans or {_MAX_OPEN_BYTES >> 20} MB"
+    return [
+        f"{closed} earlier scans were closed, because up to {limit} stay open. Use the command line for more."
+    ] * bool(closed)
 
 
 def use_example(preset: str) -> None:

@@ -1,0 +1,139 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import mrscore as mrs
+from benchmarks.preprocessing import against_plain_average, harm, water_left
+from tests.helpers import noise
+
+CLEAN = mrs.simulate("brain", noise_sd=0, water_amplitude=0)
+NOTHING = {"remove_water": False, "shift_ppm": False, "phase_deg": False}
+
+
+def moved(scan, shift_ppm=0.0, phase_rad=0.0):
+    return scan.fid * np.exp(1j * phase_rad - 2j * np.pi * shift_ppm * scan.frequency_mhz * scan.time_s)
+
+
+def scan_of(fid, *dims, **changes):
+    return replace(CLEAN, fid=fid, dims=dims, truth=None, **changes)
+
+
+def step(scan, name):
+    return next(each.settings for each in scan.history if each.name == name)
+
+
+@given(
+    st.sampled_from(["brain", "tumour", "brain_lactate", "phosphorus_brain"]),
+    st.floats(-0.3, 0.3),
+    st.floats(-3.1, 3.1),
+)
+def test_a_shift_and_a_phase_are_undone(preset, shift_ppm, phase_rad):
+    scan = mrs.simulate(preset)
+    result = mrs.preprocess(scan.with_fid(moved(scan, shift_ppm, phase_rad), truth=None))
+    assert step(result, "reference")["shift_ppm"] == pytest.approx(-shift_ppm, abs=0.01)
+    assert abs(
+        np.angle(np.exp(1j * (np.radians(step(result, "phase")["phase_deg"]) + phase_rad)))
+    ) < np.radians(8)
+
+
+@pytest.mark.parametrize(("preset", "late"), [("phosphorus_brain", 2), ("brain", 3)])
+def test_a_late_start_is_found(preset, late):
+    scan = mrs.simulate(preset, noise_sd=0.1)
+    result = mrs.preprocess(scan.with_fid(scan.fid[late:], truth=None))
+    assert result.begin_s == pytest.approx(late * scan.dwell_s, rel=0.35 if preset == "brain" else 0.1)
+    assert mrs.preprocess(scan).begin_s == 0
+
+
+def test_the_truth_follows_the_scan():
+    scan = mrs.simulate("phosphorus", noise_sd=100)
+    result = mrs.preprocess(scan, shift_ppm=0.7, phase_deg=40, delay_s=1e-4)
+    assert np.abs(result.fid - result.truth.fid) == pytest.approx(np.abs(scan.fid - scan.truth.fid))
+    again = mrs.simulate("phosphorus", lines=result.truth.lines, begin_s=1e-4)
+    assert np.allclose(again.truth.fid, result.truth.fid)
+
+
+def test_noise_is_neither_shifted_nor_phased():
+    for seed in range(20):
+        scan = scan_of(noise(2048, seed))
+        assert np.array_equal(mrs.preprocess(scan, remove_water=False).fid, scan.fid)
+
+
+def test_every_step_can_be_switched_off():
+    scan = scan_of(noise((2, 3, 2048)) + CLEAN.fid, "coil", "average", water=CLEAN)
+    off = dict.fromkeys(("combine_coils", "average", "eddy_currents"), False) | NOTHING
+    assert np.array_equal(mrs.preprocess(scan, **off).fid, scan.fid)
+    assert step(mrs.preprocess(scan, noise_sd=7), "noise")["noise_sd"] == 7
+
+
+def test_coils_reach_the_snr_that_their_noise_covariance_allows():
+    mixing, sensitivity = noise((4, 4), 1) * [1, 1, 3, 0.5], noise(4, 2)
+    scan = scan_of(sensitivity[:, None] * CLEAN.fid + mixing @ noise((4, 2048)), "coil")
+    combined = mrs.preprocess(scan, **NOTHING).fid
+    gain = np.vdot(CLEAN.fid, combined) / np.vdot(CLEAN.fid, CLEAN.fid)
+    best = np.sqrt(np.vdot(sensitivity, np.linalg.solve(mixing @ mixing.conj().T, sensitivity)).real)
+    assert abs(gain) / (combined - gain * CLEAN.fid).view(float).std() == pytest.approx(best, rel=0.04)
+
+
+def test_averages_are_aligned_and_a_spoiled_one_is_dropped():
+    random = np.random.default_rng(0)
+    shifts_ppm, phases = random.normal(0, 0.03, 16), random.normal(0, 0.4, 16)
+    fids = np.array([moved(CLEAN, *offsets) for offsets in zip(shifts_ppm, phases, strict=True)]) + 3 * noise(
+        (16, 2048)
+    )
+    fids[5] = 0.1 * fids[5] + 3 * noise(2048, 1)
+    result = mrs.preprocess(scan_of(fids, "average"), **NOTHING)
+    assert step(result, "average")["dropped"] == [5]
+    error_hz = np.delete(step(result, "average")["shift_hz"] + shifts_ppm * CLEAN.frequency_mhz, 5)
+    assert error_hz.std() < 0.15
+    assert np.abs(result.spectrum).max() == pytest.approx(np.abs(CLEAN.spectrum).max(), rel=0.04)
+
+
+def test_aligning_noise_invents_no_signal():
+    fids = noise((64, 2048))
+    aligned = mrs.preprocess(scan_of(fids, "average"), **NOTHING)
+    assert np.abs(aligned.spectrum).max() < 1.15 * np.abs(scan_of(fids.mean(axis=0)).spectrum).max()
+
+
+def test_an_editing_axis_is_kept_with_its_difference():
+    fids = np.array([[CLEAN.fid] * 6, [0.9 * CLEAN.fid] * 6]) + 0.1 * noise((2, 6, 2048))
+    result = mrs.preprocess(scan_of(fids, "edit", "average"))
+    assert result.dims == ("edit",)
+    assert np.vdot(result.fid[0], result.fid[1]) / np.vdot(result.fid[0], result.fid[0]) == pytest.approx(
+        0.9, abs=0.005
+    )
+
+
+def test_eddy_currents_are_undone_without_the_waters_noise():
+    eddy = np.exp(2j * np.exp(-CLEAN.time_s / 0.04))
+    water = scan_of(1e5 * np.exp(-CLEAN.time_s / 0.07) * eddy + 10 * noise(2048))
+    result = mrs.preprocess(scan_of(CLEAN.fid * eddy, water=water), **NOTHING)
+    assert np.linalg.norm(result.fid - CLEAN.fid) < 0.01 * np.linalg.norm(CLEAN.fid)
+
+
+@pytest.mark.parametrize("water_amplitude", [150, 30000])
+def test_water_goes_and_the_metabolites_stay(water_amplitude):
+    for seed in range(5):
+        scan = mrs.simulate("brain", seed=seed, water_amplitude=water_amplitude)
+        result = mrs.preprocess(scan, shift_ppm=False, phase_deg=False)
+        assert water_left(result) < 1.5
+        assert harm(scan, result.fid) < 0.05
+
+
+def test_a_grid_loses_its_water_and_drift_despite_bad_voxels():
+    scan = mrs.simulate("mrsi_phantom")
+    fid = scan.fid.copy()
+    fid[8, 8, 0, 3], fid[7, 7, 0] = np.nan, np.inf
+    result = mrs.preprocess(scan.with_fid(fid))
+    good = scan.truth.mask & np.isfinite(fid).all(axis=-1)
+    tops = result.ppm[np.abs(result.spectrum[good]).argmax(axis=1)]
+    assert (np.minimum(np.abs(tops - 2.01), np.abs(tops - 3.21)) < 0.02).mean() > 0.92
+    assert not (np.abs(tops - 4.65) < 0.4).any()
+
+
+def test_the_raw_7t_scan_beats_a_plain_average(data):
+    ours, plain = against_plain_average()
+    assert ours.snr >= plain.snr
+    assert ours.linewidth_hz <= plain.linewidth_hz
