@@ -61,7 +61,8 @@ class Scan:
 
     A line is `exp(+2πi f t)` and lies at `center_ppm − f / frequency_mhz`. The first sample was taken at
     `begin_s`. `affine` maps voxel indices to scanner millimetres, where the file gave a geometry.
-    `water` is the unsuppressed scan of the same voxel.
+    `water` is the unsuppressed scan of the same voxel. After averaging, `fid ± half_difference` are the means
+    of two halves of the averages. After denoising, `raw` is the scan before it.
     """
 
     fid: ComplexArray
@@ -79,6 +80,8 @@ class Scan:
     affine: FloatArray | None = None
     water: Scan | None = None
     truth: Truth | None = None
+    half_difference: ComplexArray | None = None
+    raw: Scan | None = None
     history: tuple[Step, ...] = ()
 
     def __post_init__(self) -> None:
@@ -202,6 +205,7 @@ class Scan:
             dims=tuple(dim for dim in self.dims if dim not in indices),
             affine=affine,
             truth=truth,
+            half_difference=None,
             water=water,
         )
 

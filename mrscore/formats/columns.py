@@ -61,11 +61,15 @@ def recording_from_columns(values: np.ndarray, titles: list[list[str]] | None = 
 
 def _numbers_and_titles(table: Table) -> tuple[np.ndarray, list[list[str]] | None]:
     rows = [(line, cells, [table.number(cell) for cell in cells]) for line, cells in table.rows]
-    # Spreadsheets keep empty columns to the left of a table.
-    indent = min(
-        (next(i for i, c in enumerate(cells) if c) for _, cells, numbers in rows if any(numbers)), default=0
-    )
-    rows = [(line, cells[indent:], numbers[indent:]) for line, cells, numbers in rows if cells[indent:]]
+    # Columns that are empty or hold remarks are set aside.
+    filled = Counter(i for _, _, numbers in rows for i, number in enumerate(numbers) if number is not None)
+    kept = sorted(i for i, count in filled.items() if count >= 0.5 * max(filled.values()))
+    rows = [
+        (line, [cells[i] for i in kept if i < len(cells)], [numbers[i] for i in kept if i < len(cells)])
+        for line, cells, numbers in rows
+        if not is_comment(cells) or kept[-1:] == [len(cells) - 1]
+    ]
+    rows = [row for row in rows if any(row[1])]
     widths = Counter(len(numbers) for _, _, numbers in rows if None not in numbers)
     if not widths or max(widths.values()) < MIN_POINTS:
         raise InputError(
@@ -78,15 +82,12 @@ def _numbers_and_titles(table: Table) -> tuple[np.ndarray, list[list[str]] | Non
     ]
     first, last = data[0], data[-1]
     for index, (line, cells, numbers) in enumerate(rows):
-        has_numbers = any(number is not None for number in numbers)
-        # Next to the samples, a row that starts with a number is a damaged sample rather than a title.
-        is_damaged_neighbour = (
-            index == first - 1 and len(cells) == width and has_numbers and numbers[0] is not None
-        )
+        # Just above the samples, a row that is half numbers is a damaged sample rather than a title.
+        is_damaged_neighbour = index == first - 1 and len(cells) == width and 2 * numbers.count(None) <= width
         is_inside = (
             first <= index <= last or (index > last and numbers[0] is not None) or is_damaged_neighbour
         )
-        if is_inside and not is_comment(cells) and (len(numbers) != width or None in numbers):
+        if is_inside and not (is_comment(cells) and numbers.count(None) == len(cells)) and (len(numbers) != width or None in numbers):
             raise InputError(
                 f"Line {line} does not hold {width} numbers as the others do. "
                 "Mend or remove that line, or export the file again."

@@ -4,6 +4,7 @@ import codecs
 import math
 import re
 from pathlib import Path
+from unicodedata import normalize
 
 from mrscore.errors import InputError
 from mrscore.limits import MAX_TEXT_BYTES
@@ -32,13 +33,15 @@ def decode_text(data: bytes) -> str:
     if encoding:
         text = data.decode(encoding, errors="replace")
     else:
-        try:
-            text = data.decode("utf-8")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", errors="replace")
+        # Bytes that are not UTF-8 are Western ones, also in a file that mixes both.
+        text = re.sub("[\udc80-\udcff]", _western, data.decode("utf-8", errors="surrogateescape"))
     if not text.isascii() or "\x1a" in text:
         text = text.translate(_TYPOGRAPHY)
     return re.sub(r"\r+\n?", "\n", text)
+
+
+def _western(stray: re.Match[str]) -> str:
+    return bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", errors="replace")
 
 
 def read_text(path: Path) -> str:
@@ -52,7 +55,7 @@ def read_text(path: Path) -> str:
 def parse_number(text: str) -> float | None:
     """A number with a decimal point or comma and an E or D exponent, or None."""
     try:
-        return None if "_" in text else float(text.translate(_FORTRAN).replace(",", "."))
+        return None if "_" in text else float(normalize("NFKC", text).translate(_FORTRAN).replace(",", "."))
     except ValueError:
         return None
 

@@ -73,11 +73,11 @@ def _text(text: str) -> Recording:
         np.array([numbers for _, numbers in rows if None not in numbers], float).reshape(-1, 2).view(complex)
     )
     check_length(len(samples), points * count)
-    numbers = (
+    values = (
         header.number(key)
         for key in ("SamplingInterval", "BeginTime", "TransmitterFrequency", "MagneticField")
     )
-    dwell_ms, begin_ms, frequency_hz, field_t = numbers
+    dwell_ms, begin_ms, frequency_hz, field_t = values
     return _recording(
         samples.reshape(count, points),
         dwell_ms,

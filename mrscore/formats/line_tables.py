@@ -44,7 +44,7 @@ def read_line_table(path: Path) -> pd.DataFrame:
 
     lines = []
     for line, cells in table.rows[start + 1 :]:
-        if is_comment(cells):
+        if is_comment(cells) or cells[0].lower() in ("total", "sum"):
             continue
         row: dict[str, object] = {}
         for name, index in columns.items():
@@ -56,7 +56,7 @@ def read_line_table(path: Path) -> pd.DataFrame:
                 and (cell or name not in ("phase_deg", "gauss_hz"))
             ):
                 raise InputError(
-                    f"Row {line} has {cell or 'nothing'!r} under {titles[index]}. Enter a number there."
+                    f"Row {line} has {repr(cell) if cell else 'nothing'} under {titles[index]}. Enter a number there."
                 )
             row[name] = value
         lines.append(row)

@@ -49,7 +49,12 @@ def average(
     if drop is True:
         kept = ~find_outliers(alignment.distance)
     turns = alignment.shift_hz[:, None] * scan.time_s + alignment.phase_rad[:, None] / (2 * np.pi)
-    mean = np.einsum("aet,at->et", entries[kept], np.exp(-2j * np.pi * turns[kept])) / kept.sum()
+    aligned = entries[kept] * np.exp(-2j * np.pi * turns[kept])[:, None]
+    mean, pairs = aligned.mean(axis=0), len(aligned) // 2
+    # Pairs stay together, so that a two-step phase cycle is complete in each half.
+    first_half = (np.arange(2 * pairs) // (2 if pairs % 2 == 0 else 1)) % 2 == 0
+    has_halves = pairs > 0 and not dims
+    half_difference = np.where(first_half, 1, -1) @ aligned[: 2 * pairs, 0] / np.sqrt(2 * pairs * len(aligned)) if has_halves else None
 
     dropped = np.flatnonzero(~kept)
     note = f"{'Aligned and averaged' if align else 'Averaged'} {kept.sum()} of {count} acquisitions."
@@ -64,7 +69,7 @@ def average(
         phase_deg=np.degrees(alignment.phase_rad).round(2),
         distance=alignment.distance.round(3),
     )
-    return scan.with_fid(mean.reshape(data.shape[1:]), step, dims=dims, truth=None)
+    return scan.with_fid(mean.reshape(data.shape[1:]), step, dims=dims, truth=None, half_difference=half_difference)
 
 
 def find_outliers(distance: FloatArray) -> BoolArray:

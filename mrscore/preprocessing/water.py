@@ -53,7 +53,13 @@ def water_component(fid: ComplexArray, low: float, high: float, noise_sd: float)
         expected = np.abs(overlap / np.diag(gram)) ** 2 + 1e-300
         penalty = np.minimum(_RESTRAINT * misfit / expected, 1e6 * np.diag(gram).real)
         amplitudes = np.linalg.lstsq(gram + np.diag(penalty), overlap, rcond=1e-14)[0]
-        water[:end] = amplitudes[in_band] @ lines[in_band]
+        # Take the components from the narrowest up, and stop where least is left: what adds signal is no water.
+        order = np.flatnonzero(in_band)[np.argsort(-exponents.real[in_band])]
+        sums = np.cumsum(amplitudes[order, None] * lines[order], axis=0)
+        left = np.linalg.norm(fid[:end] - sums, axis=1)
+        if left.min() < np.linalg.norm(fid):
+            slack = 0.002 * left.min() + 0.05 * (np.linalg.norm(fid) - left.min())
+            water[:end] = sums[np.flatnonzero(left <= left.min() + slack)[-1]]
     return water
 
 

@@ -27,7 +27,11 @@ def test_the_main_peaks_stand_upright_in_their_places(name, data):
 def test_scans_without_brain_peaks_open_and_are_not_shifted_onto_them(name, data):
     scan = mrs.preprocess(open_scan(name))
     (step,) = (step for step in scan.history if step.name == "reference")
-    assert "no known peak" in step.note if scan.nucleus == "1H" else abs(step.settings["shift_ppm"]) < 0.1
+    # Other nuclei have peaks of their own, and a brain's water scan does hold its metabolites.
+    if scan.nucleus != "1H" or name.endswith("35_ref.sdat"):
+        assert abs(step.settings["shift_ppm"]) < 0.1
+    else:
+        assert "no known peak" in step.note
 
 
 def test_ismrm_set_1_is_the_same_in_its_three_formats(data):

@@ -26,6 +26,7 @@ SPELLINGS = {
     "empty rows and cells": CSV.replace("\n", ",,\n,,,\n"),
     "index": ",re,im\n" + rows("{n},{re},{im}"),
     "time": rows("{t}\t{re}\t{im}"),
+    "remarks beside it": "re,im,remark\n" + rows("{re},{im},fine"),
     "swapped but titled": "Imaginary;Real\n" + rows("{im};{re}"),
     "fortran": CSV.replace("e", "D"),
     "a+bi": rows("{re:.8f}{im:+.8f}i"),
@@ -52,10 +53,11 @@ def test_a_time_column_gives_the_dwell_time(tmp_path):
         (rows("{re:.4f},{im:.4f}").replace(".", ","), "both the decimals and the columns"),
         (rows("{re}"), "imaginary column"),
         (CSV + "1.5\n" + CSV, "Line 257"),
+        ("n/a,1\n" + CSV, "Line 1 "),
         (CSV + "nan,1\n", "Line 257 holds NaN"),
         ("ppm,real,imag\n" + rows("{t},{re},{im}"), "spectrum"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_an_ambiguous_table_names_the_cause(content, cause, tmp_path):
     with pytest.raises(mrs.InputError, match=cause):

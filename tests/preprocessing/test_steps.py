@@ -118,7 +118,7 @@ def test_water_goes_and_the_metabolites_stay(water_amplitude):
     for seed in range(5):
         scan = mrs.simulate("brain", seed=seed, water_amplitude=water_amplitude)
         result = mrs.preprocess(scan, shift_ppm=False, phase_deg=False)
-        assert water_left(result) < 1.5
+        assert water_left(result) < 2 < 0.05 * water_left(scan)
         assert harm(scan, result.fid) < 0.05
 
 
