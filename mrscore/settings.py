@@ -6,6 +6,9 @@ from typing import Any
 
 from mrscore.errors import InputError, check_choice, check_count, check_range
 
+# A method and its settings, in a form that can be a key.
+Recipe = tuple[str, tuple[tuple[str, Any], ...]]
+
 
 @dataclass(frozen=True)
 class Setting:

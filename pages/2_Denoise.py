@@ -1,69 +1,70 @@
-"""Denoise: before, after and what was removed."""
+"""Denoise: one result, a comparison of several, a sweep, and a test of trust."""
 
-import pandas as pd
 import streamlit as st
 
-from mrscore.denoising.running import DENOISERS, denoise
-from mrscore.plots.scalograms import scalogram_figure
-from mrscore.plots.spectra import Curve, bar_figure, spectrum_figure
-from mrscore.plots.style import BLUE, GREEN, GREY, ORANGE, SERIES
-from mrscore.ui import controls
+from mrscore.denoising.lab import add_noise
+from mrscore.denoising.running import DENOISERS
+from mrscore.ui import controls, state
+from mrscore.ui.denoising.comparison import comparison_section, denoised, pin_button
+from mrscore.ui.denoising.experiments import sweep_section, trust_section
+from mrscore.ui.denoising.result import details_section, figures_row, result_section
 from mrscore.ui.frame import page
-from mrscore.ui.output import HOW_TO_READ_A_SCALOGRAM, chart, download_scan, table
+from mrscore.ui.output import download_scan
 from mrscore.ui.working import working_scan
 
 with page(
     "Denoise",
     "Take the noise out, and see what went with it. A denoised spectrum can look better than it is.",
 ):
-    scan = working_scan("phosphorus").scan
+    work = working_scan("phosphorus", wants_raw=True)
     with st.container(border=True, gap="xsmall"):
-        columns = st.columns(3)
+        columns = st.columns([3, 3, 4, 3], gap="medium")
         with columns[0]:
             titles = {name: each.title for name, each in DENOISERS.items()}
-            method = controls.choice("Method", "method", "How signal is told from noise.", titles)
+            method = controls.choice(
+                "Method", "method", "How signal is told from noise. Automatic is the best start.", titles
+            )
         declared = DENOISERS[method].settings
-        settings = controls.setting_widgets([s for s in declared if not s.expert], method, columns[1:])
-        st.caption(DENOISERS[method].summary)
-        with controls.fold("Expert settings"):
-            settings |= controls.setting_widgets([s for s in declared if s.expert], method, st.columns(3))
+        settings = controls.setting_widgets([s for s in declared if not s.expert], method, columns[1:3])
+        with columns[3]:
+            help_text = (
+                "Multiplies the noise, to show how the methods cope with a worse scan. At 1 nothing is added."
+            )
+            factor = controls.slider(
+                "Add noise", "noise_factor", help_text, 1.0, 20.0, 1.0, 0.5, format="× %g"
+            )
+        footer = st.container(horizontal=True, vertical_alignment="center")
+        footer.caption(DENOISERS[method].summary, width="stretch")
+        if experts := [s for s in declared if s.expert]:
+            settings |= controls.setting_widgets(experts, method, controls.fold("Expert settings").columns(3))
+    scan = state.remember("noisier", (work.scan.digest, factor), lambda: add_noise(work.scan, factor))
     recipe = (method, tuple(settings.items()))
-    result = denoise(scan, method, **settings)
+    result = denoised(scan, recipe)
+    with footer:
+        pin_button(recipe)
 
-    place = st.container()
-    view = controls.view_controls(scan, st.columns([3, 1], gap="large"))
-    curves = [Curve("Before", scan, GREY, 1), Curve("After", result.scan, BLUE, 2)]
-    if scan.truth:
-        curves.append(Curve("Truth", scan.with_fid(scan.truth.fid), ORANGE, 1.2, "dot"))
-    with place:
-        figure = spectrum_figure(curves, view, below=[Curve("Removed", result.removed, GREEN, 1)], height=440)
-        chart(
-            figure, "The lower strip is what was removed. A peak in it is signal that was lost.", "denoised"
-        )
-    figure = scalogram_figure({"Before": scan, "After": result.scan}, view.range_ppm, result.noise_sd)
-    chart(figure, HOW_TO_READ_A_SCALOGRAM, "scalograms")
-    if "snr_db" in (stages := result.table):
-        series = {"Whole signal": stages["snr_db"], "Near the peaks": stages["snr_near_peaks_db"]}
-        chart(
-            bar_figure(stages["stage"], series, "True SNR (dB)"),
-            "The SNR after each stage. Higher is better.",
-            "stages",
-        )
+    figures_row(result)
+    tabs = st.tabs(["Result", "Compare", "Sweep", "Can I trust it?"], key="denoise_tab", on_change="rerun")
+    if tabs[0].open or tabs[1].open:
+        with tabs[0] if tabs[0].open else tabs[1]:
+            place = st.container()
+            view = controls.view_controls(scan, st.columns([3, 1], gap="large"))
+            if tabs[0].open:
+                with place:
+                    result_section(result, view)
+                details_section(result, view)
+            else:
+                with place:
+                    comparison_section(scan, view)
+    else:
+        with tabs[2] if tabs[2].open else tabs[3]:
+            (sweep_section if tabs[2].open else trust_section)(scan, recipe)
 
-    pinned = st.session_state.setdefault("pinned", [])
-    if st.button("Pin these settings", help="Keeps them for a comparison.") and recipe not in pinned:
-        pinned.append(recipe)
-    results = {str(each): denoise(scan, each[0], **dict(each[1])) for each in pinned}
-    if results:
-        curves = [
-            Curve(name, each.scan, colour)
-            for (name, each), colour in zip(results.items(), SERIES, strict=False)
-        ]
-        chart(spectrum_figure(curves, view), "The pinned settings, overlaid.", "pinned_spectra")
-        rows = pd.DataFrame([each.table.iloc[-1] for each in results.values()]).assign(stage=list(results))
-        table(
-            rows,
-            {"stage": ("Settings", ""), "snr_db": ("SNR (dB)", "%.1f"), "removed_share": ("Removed", "%.2f")},
-            "pinned",
+    with st.container(horizontal=True):
+        download_scan(result.scan, "denoised", "Download the denoised scan")
+        st.button(
+            "Use it on the other pages",
+            on_click=state.set_current,
+            args=(state.NamedScan(f"{work.source.name}, denoised", result.scan, origin=work.source),),
+            help="They will show the denoised scan, and take their error bars from the raw one.",
         )
-    download_scan(result.scan, "denoised", "Download the denoised scan")

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrscore.arrays import ComplexArray, FloatArray
+from mrscore.limits import MIN_POINTS
+from mrscore.measurement.noise import acquired_points
+from mrscore.scan import Scan
 from mrscore.settings import Setting
 
 # Each stage is a label and the FID after it. The last one is the result.
@@ -24,6 +27,25 @@ class Denoiser:
     summary: str
     settings: tuple[Setting, ...]
     run: Callable[..., Stages]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A denoised FID, and its degrees of freedom: how many real numbers it took from the data."""
+
+    fid: ComplexArray
+    freedom: float
+
+    def __add__(self, other: "Estimate") -> "Estimate":
+        return Estimate(self.fid + other.fid, self.freedom + other.freedom)
+
+
+def in_noise_units(scan: Scan, noise_sd: float) -> Scan | None:
+    """What a denoiser gets to see. None where the noise is no more than rounding error."""
+    if noise_sd <= 1e-7 * np.abs(scan.fid).max():
+        return None
+    fid = scan.fid[: max(acquired_points(scan.fid), MIN_POINTS)] / noise_sd
+    return scan.with_fid(fid, truth=None, water=None, raw=None, half_difference=None)
 
 
 MODE = Setting(

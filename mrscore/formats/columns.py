@@ -87,7 +87,11 @@ def _numbers_and_titles(table: Table) -> tuple[np.ndarray, list[list[str]] | Non
         is_inside = (
             first <= index <= last or (index > last and numbers[0] is not None) or is_damaged_neighbour
         )
-        if is_inside and not (is_comment(cells) and numbers.count(None) == len(cells)) and (len(numbers) != width or None in numbers):
+        if (
+            is_inside
+            and not (is_comment(cells) and numbers.count(None) == len(cells))
+            and (len(numbers) != width or None in numbers)
+        ):
             raise InputError(
                 f"Line {line} does not hold {width} numbers as the others do. "
                 "Mend or remove that line, or export the file again."

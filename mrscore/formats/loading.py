@@ -106,7 +106,9 @@ def _read_all(paths: tuple[Path, ...]) -> tuple[str, Recording]:
                 f"The files of the series {shown_name(paths[0])} differ in size. Open them one by one."
             )
         # Only files from one place and one echo time are averages. Anything else is for the user to choose from.
-        places = {repr((each.header.get("affine"), each.header.get("echo_time_s"))) for each in (first, *others)}
+        places = {
+            repr((each.header.get("affine"), each.header.get("echo_time_s"))) for each in (first, *others)
+        }
         same = len(places) == 1
         first.fid = np.stack([each.fid for each in (first, *others)], axis=-2)
         first.dims = (*first.dims, "average" if same and "average" not in first.dims else "file")

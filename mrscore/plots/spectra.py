@@ -34,6 +34,7 @@ class Curve:
     colour: str
     width: float = 1.5
     dash: str = "solid"
+    in_legend: bool = True
 
 
 def usual_range_ppm(scan: Scan) -> tuple[float, float]:
@@ -59,7 +60,8 @@ def spectrum_figure(
     upper, lower = ([view.of(curve.scan) for curve in group] for group in (curves, below))
     traces = [line(*xy, c.name, c.colour, c.width, c.dash) for c, xy in zip(curves, upper, strict=True)]
     traces += [
-        line(*xy, c.name, c.colour, c.width, c.dash, yaxis="y2") for c, xy in zip(below, lower, strict=True)
+        line(*xy, c.name, c.colour, c.width, c.dash, yaxis="y2", showlegend=c.in_legend)
+        for c, xy in zip(below, lower, strict=True)
     ]
     layout: dict[str, Any] = {"xaxis": ppm_axis(view.range_ppm), "yaxis": axis(f"{view.part} spectrum")}
     if below and upper[0][0].size:

@@ -83,7 +83,7 @@ def side_by_side(titles: list[str]) -> tuple[list[tuple[str, float, float]], lis
     headings = [
         note(left + width / 2, 1, title, **above) for title, (_, left, _) in zip(titles, panels, strict=True)
     ]
-    return panels, headings if count > 1 else []
+    return panels, headings
 
 
 def level_trace(x: FloatArray, y: FloatArray, share: FloatArray, hover: str, **more: Any) -> dict[str, Any]:

@@ -54,7 +54,11 @@ def average(
     # Pairs stay together, so that a two-step phase cycle is complete in each half.
     first_half = (np.arange(2 * pairs) // (2 if pairs % 2 == 0 else 1)) % 2 == 0
     has_halves = pairs > 0 and not dims
-    half_difference = np.where(first_half, 1, -1) @ aligned[: 2 * pairs, 0] / np.sqrt(2 * pairs * len(aligned)) if has_halves else None
+    half_difference = (
+        np.where(first_half, 1, -1) @ aligned[: 2 * pairs, 0] / np.sqrt(2 * pairs * len(aligned))
+        if has_halves
+        else None
+    )
 
     dropped = np.flatnonzero(~kept)
     note = f"{'Aligned and averaged' if align else 'Averaged'} {kept.sum()} of {count} acquisitions."
@@ -69,7 +73,9 @@ def average(
         phase_deg=np.degrees(alignment.phase_rad).round(2),
         distance=alignment.distance.round(3),
     )
-    return scan.with_fid(mean.reshape(data.shape[1:]), step, dims=dims, truth=None, half_difference=half_difference)
+    return scan.with_fid(
+        mean.reshape(data.shape[1:]), step, dims=dims, truth=None, half_difference=half_difference
+    )
 
 
 def find_outliers(distance: FloatArray) -> BoolArray:

@@ -27,6 +27,7 @@ def correct_eddy_currents(scan: Scan, water: Scan) -> Scan:
         Step("eddy_currents", "Corrected eddy currents with the phase of the water scan.", applied=True),
         water=water.with_fid(water.fid * undo),
         truth=None,
+        half_difference=None if scan.half_difference is None else scan.half_difference * undo,
     )
 
 

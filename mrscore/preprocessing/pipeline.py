@@ -7,7 +7,7 @@ import numpy as np
 
 from mrscore.errors import InputError, check_range
 from mrscore.measurement.landmarks import peak_profile
-from mrscore.measurement.noise import estimate_noise
+from mrscore.measurement.noise import noise_level
 from mrscore.preprocessing import averages, coils, referencing, water
 from mrscore.preprocessing.eddy_currents import correct_eddy_currents
 from mrscore.scan import Scan, Step
@@ -57,7 +57,7 @@ def preprocess(
             scan = correct_eddy_currents(scan, reference)
 
     by_hand = noise_sd is not None
-    level = check_range("The noise level", noise_sd, 0, 1e30) if by_hand else estimate_noise(scan.fid)
+    level = check_range("The noise level", noise_sd, 0, 1e30) if by_hand else noise_level(scan)
     scan, survey = _without_water(scan, remove_water, level)
     scan = _referenced_and_phased(scan, survey, level, shift_ppm, delay_s, phase_deg)
     note = f"The noise level is {level:.3g} a sample, {'as set' if by_hand else 'from the end of the FID'}."

@@ -140,7 +140,10 @@ def rotate(scan: Scan, shift_ppm: FloatArray, phase_rad: FloatArray, steps: list
             )
         water_fid = None if truth.water_fid is None else turned(truth.water_fid)
         truth = replace(truth, fid=turned(truth.fid), water_fid=water_fid, lines=lines)
-    return replace(scan.with_fid(turned(scan.fid), truth=truth), history=(*scan.history, *steps))
+    half_difference = None if scan.half_difference is None else turned(scan.half_difference)
+    raw = scan.raw and rotate(scan.raw, shift_ppm, phase_rad, steps)
+    moved = scan.with_fid(turned(scan.fid), truth=truth, half_difference=half_difference, raw=raw)
+    return replace(moved, history=(*scan.history, *steps))
 
 
 def delay(scan: Scan, delay_s: float) -> Scan:

@@ -33,7 +33,9 @@ def page(name: str, introduction: str) -> Iterator[None]:
     st.set_page_config(
         "mrscore" if name == "Home" else f"{name} · mrscore", layout="wide", initial_sidebar_state=270
     )
-    st.html("<style>.stMainBlockContainer {padding: 3rem 2.5rem 4rem}</style>")
+    st.html(
+        "<style>.stMainBlockContainer {padding: 3rem 2.5rem 4rem} [data-testid=stMetricValue] {font-size: 1.45rem}</style>"
+    )
     with st.sidebar:
         for title, (script, icon) in PAGES.items():
             with suppress(StreamlitAPIException):  # a page run on its own has no others to link to

@@ -18,11 +18,14 @@ _MAX_OPEN_BYTES = 512 * 2**20
 
 @dataclass(frozen=True)
 class NamedScan:
-    """A scan as it was opened, before any preparation. `preset` is set for a built-in example."""
+    """A scan as it was opened, before any preparation. `preset` is set for a built-in example,
+    and `origin` for a scan that the Denoise page made from another.
+    """
 
     name: str
     scan: Scan
     preset: str | None = None
+    origin: "NamedScan | None" = None
 
     @property
     def is_simulated(self) -> bool:

@@ -18,10 +18,17 @@ class Work:
 
 
 def working_scan(
-    example: str, objection: Callable[[Scan], str | None] = lambda scan: None, grid: bool = False
+    example: str,
+    objection: Callable[[Scan], str | None] = lambda scan: None,
+    grid: bool = False,
+    wants_raw: bool = False,
 ) -> Work:
     """`objection` says why a scan does not suit the page, which then shows `example` instead."""
     source = state.current()
+    if source is not None and source.origin is not None and (wants_raw or grid):
+        if wants_raw:
+            st.success("The other pages now use the denoised scan. This page keeps working on the raw one.")
+        source = source.origin
     if source is not None and (reason := objection(source.scan)):
         st.info(
             f"{reason} This page shows a simulated example instead. Your scan stays current.",
@@ -33,7 +40,10 @@ def working_scan(
     for step in source.scan.history:
         if step.name == "warning":
             st.warning(plain(step.note), icon=":material/warning:")
-    scan = prepare(source)
+    if source.scan.is_denoised:
+        _denoised_warning(source)
+    # A denoised scan was prepared before it was denoised.
+    scan = source.scan if source.scan.is_denoised else prepare(source)
     if others := [dim for dim in scan.dims if not (scan.is_grid and dim in GRID_DIMS)]:
         with st.container(border=True):
             st.markdown(
@@ -49,6 +59,21 @@ def working_scan(
                 **_indices(source, scan, dict(zip(GRID_DIMS, chosen_voxel(source), strict=True)))
             )
     return Work(source, scan)
+
+
+def _denoised_warning(source: state.NamedScan) -> None:
+    st.warning(
+        "This scan is denoised. A fit of denoised data looks more certain than it is, "
+        "so error bars and verdicts come from the noise of the raw scan.",
+        icon=":material/warning:",
+    )
+    if source.origin is not None:
+        st.button(
+            "Back to the raw scan",
+            on_click=state.set_current,
+            args=(source.origin,),
+            help="Makes it current again.",
+        )
 
 
 def chosen_voxel(source: state.NamedScan) -> tuple[int, int, int]:

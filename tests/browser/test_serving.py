@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pytest
@@ -42,4 +43,20 @@ def test_a_table_downloads(browser, url):
     with page.expect_download() as download:
         page.get_by_role("button", name="Download the table").first.click()
     assert "PCr" in Path(download.value.path()).read_text("utf-8-sig")
+    page.context.close()
+
+
+def test_a_long_run_can_be_stopped_and_keeps_its_results_and_the_pins(browser, url):
+    page = visit(browser, f"{url}/Denoise")
+    page.get_by_role("tab", name="Can I trust it?").click()
+    settle(page)
+    page.get_by_role("slider", name="Runs").press("End")
+    settle(page)
+    page.get_by_role("button", name="Run the test").first.click()
+    page.get_by_text(re.compile(r"^\d\d of 200")).wait_for()
+    page.get_by_role("button", name="Stop", exact=True).first.click()
+    page.get_by_role("button", name="Continue from").first.wait_for()
+    page.get_by_text("the dot is the mean error").wait_for()
+    page.get_by_role("tab", name="Compare").click()
+    page.get_by_role("button", name="SLTF (Ahmed)").first.wait_for()
     page.context.close()

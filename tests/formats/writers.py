@@ -114,7 +114,7 @@ def varian(folder):
 
 
 def jmrui_text(folder):
-    header = f"jMRUI Data Textfile\n\nPointsInDataset: 256\nDatasetsInFile: 1\nSamplingInterval: 1.0E0\n"
+    header = "jMRUI Data Textfile\n\nPointsInDataset: 256\nDatasetsInFile: 1\nSamplingInterval: 1.0E0\n"
     header += f"NameOfPatient: {PATIENT}\n"
     header += "TransmitterFrequency: 1.232E8\nMagneticField: 3E0\n\nsig(real)\tsig(imag)\nSignal 1 out of 1 in file\n"
     return put(folder / "jmrui.txt", header + "".join(f"{re:.8E}\t{-im:.8E}\n" for re, im in PAIRS))

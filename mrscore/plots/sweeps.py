@@ -1,0 +1,72 @@
+"""The gain of a denoiser over one setting or two, and the bias and spread of peaks."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from mrscore.arrays import FloatArray
+from mrscore.plots.style import BLUE, GREY, RED, as_text, axis, colour_axis, new_figure
+
+_BEST = {"symbol": "star", "size": 17, "color": RED, "line": {"color": "white", "width": 1}}
+
+
+def sweep_figure(
+    ticks: dict[str, list[str]], gains_db: FloatArray, title: str, height: int = 380
+) -> go.Figure:
+    """`ticks` maps each setting's label to its values. `gains_db` has an axis for each, and NaN where not yet run."""
+    (first_label, first), *second = ticks.items()
+    best = np.unravel_index(np.nanargmax(gains_db), gains_db.shape)
+    star = {"type": "scatter", "mode": "markers", "x": [first[best[0]]], "name": "Best", "marker": _BEST}
+    xaxis = axis(first_label, type="category", categoryarray=first)
+    if not second:
+        curve = {
+            "type": "scatter",
+            "mode": "lines+markers",
+            "x": first,
+            "y": gains_db,
+            "name": title,
+            "line": {"color": BLUE},
+        }
+        return new_figure([curve, star | {"y": [gains_db[best]]}], height, xaxis=xaxis, yaxis=axis(title))
+    second_label, values = second[0]
+    heat = {
+        "type": "heatmap",
+        "x": first,
+        "y": values,
+        "z": gains_db.T,
+        "coloraxis": "coloraxis",
+        "texttemplate": "%{z:.1f}",
+    }
+    colours = colour_axis(
+        title, float(max(np.nanmin(gains_db), np.nanmax(gains_db) - 15)), float(np.nanmax(gains_db))
+    )
+    traces = [
+        heat | {"hovertemplate": "%{x}, %{y}: %{z:.1f} dB<extra></extra>"},
+        star | {"y": [values[best[1]]]},
+    ]
+    return new_figure(
+        traces,
+        height,
+        xaxis=xaxis,
+        yaxis=axis(second_label, type="category"),
+        coloraxis=colours,
+        showlegend=True,
+    )
+
+
+def trust_figure(table: pd.DataFrame, measure: str, height: int = 340) -> go.Figure:
+    traces: list[dict[str, Any]] = [
+        {"type": "scatter", "mode": "markers", "name": side.capitalize(), "offsetgroup": side}
+        | {"x": [as_text(name) for name in table["peak"]], "y": table[f"{side}_{measure}_bias_percent"]}
+        | {
+            "error_y": {"array": table[f"{side}_{measure}_spread_percent"]},
+            "marker": {"color": colour, "size": 9},
+        }
+        for side, colour in (("raw", GREY), ("denoised", BLUE))
+    ]
+    yaxis = axis(f"Error of the peak's {measure} (%)", zeroline=True, zerolinecolor=GREY)
+    return new_figure(
+        traces, height, xaxis={"type": "category"}, yaxis=yaxis, scattermode="group", scattergap=0.7
+    )
