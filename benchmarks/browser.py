@@ -58,7 +58,7 @@ def settle(page):
         page.wait_for_selector(
             '[data-test-script-state="notRunning"] .st-key-scan_card', state="attached", timeout=90_000
         )
-    page.wait_for_selector(".js-plotly-plot, [data-testid=stAlert]")
+    page.wait_for_selector(".js-plotly-plot, [data-testid=stAlert], .st-key-sweep_start, .st-key-trust_start")
     page.wait_for_function(
         "() => [...document.querySelectorAll('.stPlotlyChart')].every(c => c.querySelector('.main-svg'))"
     )

@@ -1,11 +1,14 @@
 """See, clean and measure MR spectra. The names in `__all__` are the supported interface."""
 
 from mrscore.denoising.running import denoise
+from mrscore.detection.verdicts import detect
 from mrscore.errors import InputError
+from mrscore.formats.bases import load_basis
 from mrscore.formats.loading import load
 from mrscore.formats.saving import save
 from mrscore.imaging.running import map_metabolites
 from mrscore.preprocessing.pipeline import preprocess
+from mrscore.quantification.metabolite_table import fit_basis
 from mrscore.quantification.running import quantify
 from mrscore.scan import Scan
 from mrscore.simulation.presets import simulate
@@ -16,7 +19,10 @@ __all__ = [
     "Scan",
     "cwt",
     "denoise",
+    "detect",
+    "fit_basis",
     "load",
+    "load_basis",
     "map_metabolites",
     "preprocess",
     "quantify",

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from mrscore.arrays import ComplexArray
 from mrscore.scan import Scan
@@ -44,7 +44,9 @@ class Basis:
             fft.fftshift(fft.fft(echoes), axes=-1) * in_band * np.exp(2j * np.pi * cycles * times[0]) / size
         )
         used = max(int(np.sum(times <= fids.shape[1] - 1)), 1)
-        values = signal.czt(spectra, used, np.exp(2j * np.pi * step / size)) * np.exp(
+        from scipy.signal import czt  # slow to import, and seldom needed
+
+        values = czt(spectra, used, np.exp(2j * np.pi * step / size)) * np.exp(
             2j * np.pi * cycles[0] * step * np.arange(used)
         )
         return np.pad(values, ((0, 0), (0, scan.points - used))) * offset

@@ -76,6 +76,11 @@ def build_parser() -> argparse.ArgumentParser:
     commands["quantify"].add_argument(
         "--n-lines", type=int, help="how many lines to measure (default: automatic)"
     )
+    commands["quantify"].add_argument("--shape", help="auto, lorentzian, gaussian or voigt")
+    commands["quantify"].add_argument("--prior", help="31P, 2H, or a sheet of prior knowledge")
+    for name in ("quantify", "detect"):
+        commands[name].add_argument("--basis", help="a basis file or folder, or the word simulated")
+    commands["detect"].add_argument("--false-alarm", type=float, help="for each metabolite (default: 0.01)")
     commands["mrsi"].add_argument("--method", help="auto or wavelet")
     _add_settings(commands["mrsi"], paper.SETTINGS)
     return parser
@@ -107,7 +112,7 @@ def _analyse(options: dict[str, Any]) -> None:
         and any(p and p.exists() and out.samefile(p) for p in (*files, reading["water"]))
     ):
         raise InputError(f"--out would overwrite the input {out.name}. Choose another name.")
-    outcomes = [COMMANDS[command][1](load(path, **reading), settings) for path in files]
+    outcomes = [COMMANDS[command][1](load(path, **reading), dict(settings)) for path in files]
     table = pd.concat(
         [o.table.assign(file=str(path)) for path, o in zip(files, outcomes, strict=True)], ignore_index=True
     )
@@ -115,7 +120,7 @@ def _analyse(options: dict[str, Any]) -> None:
     if out is not None:
         _write(out, table, outcomes)
     for path, outcome in zip(files, outcomes, strict=True):
-        print(f"{path.name}:", *(step.note for step in outcome.scan.history), file=sys.stderr)
+        print(f"{path.name}:", *(step.note for step in outcome.scan.history), *outcome.notes, file=sys.stderr)
     print(
         _json(table) if as_json else table.to_string(index=False, float_format=lambda value: f"{value:.5g}")
     )

@@ -7,10 +7,13 @@ from typing import Any
 import pandas as pd
 
 from mrscore.denoising.running import denoise
-from mrscore.detection.ridge_evidence import ridge_evidence
+from mrscore.detection.verdicts import detect
+from mrscore.errors import InputError
+from mrscore.formats.bases import load_basis
 from mrscore.imaging.running import map_metabolites
 from mrscore.measurement.quality import measure_quality
 from mrscore.preprocessing.pipeline import preprocess
+from mrscore.quantification.metabolite_table import fit_basis
 from mrscore.quantification.running import quantify
 from mrscore.scan import Scan
 
@@ -19,6 +22,7 @@ from mrscore.scan import Scan
 class Outcome:
     table: pd.DataFrame
     scan: Scan
+    notes: tuple[str, ...] = ()
 
 
 def _info(raw: Scan, options: dict[str, Any]) -> Outcome:
@@ -48,14 +52,21 @@ def _denoise(raw: Scan, options: dict[str, Any]) -> Outcome:
 
 
 def _quantify(raw: Scan, options: dict[str, Any]) -> Outcome:
-    result = quantify(preprocess(raw), **options)
-    return Outcome(result.table, result.scan)
+    scan = preprocess(raw)
+    if (basis := options.pop("basis", None)) is not None:
+        if options:
+            raise InputError("--basis fits metabolites, and takes no option for lines. Leave the others out.")
+        fit = fit_basis(scan, None if basis == "simulated" else load_basis(basis))
+        return Outcome(fit.table, scan, fit.notes)
+    result = quantify(scan, **options)
+    notes = [f"{row.name} is {row.value:.3f} ± {row.sd:.2g}." for row in result.summary.itertuples()]
+    return Outcome(result.table, scan, tuple(notes) if result.converged else ("The fit did not converge.",))
 
 
 def _detect(raw: Scan, options: dict[str, Any]) -> Outcome:
-    scan = preprocess(raw)
-    rows = [(name, ridge_evidence(scan, name).at_one is not None) for name in ("NAA", "Cr", "PCh", "Lac")]
-    return Outcome(pd.DataFrame(rows, columns=["name", "has_ridge_at_scale_1"]), scan)
+    basis = options.pop("basis", "simulated")
+    result = detect(preprocess(raw), None if basis == "simulated" else load_basis(basis), **options)
+    return Outcome(result.table, result.scan, result.notes)
 
 
 def _mrsi(raw: Scan, options: dict[str, Any]) -> Outcome:
@@ -66,7 +77,7 @@ def _mrsi(raw: Scan, options: dict[str, Any]) -> Outcome:
 COMMANDS: dict[str, tuple[str, Callable[[Scan, dict[str, Any]], Outcome]]] = {
     "info": ("say what a file holds, and how good its spectrum is", _info),
     "denoise": ("remove noise; --out FILE.nii.gz saves the denoised scan", _denoise),
-    "quantify": ("measure each line", _quantify),
+    "quantify": ("measure each line or, with --basis, each metabolite", _quantify),
     "detect": ("say which metabolites are present", _detect),
     "mrsi": ("map the metabolites of a grid, a row a voxel", _mrsi),
 }

@@ -59,6 +59,13 @@ def score_db(result: Denoised) -> float:
     return result.gain.best_db if result.true_gain_db is None else result.true_gain_db
 
 
+def peak_distortion_percent(result: Denoised) -> float:
+    """Without a truth the yardstick is auto's own result, so auto gets no figure rather than a perfect one."""
+    if result.raw.truth is None and result.method == "auto":
+        return np.nan
+    return main_peaks(result.raw).distortion_percent(result.scan.fid)
+
+
 def ranking(results: list[Denoised]) -> pd.DataFrame:
     """One row a result, the best first."""
     rows = [
@@ -70,7 +77,7 @@ def ranking(results: list[Denoised]) -> pd.DataFrame:
             "gain_high_db": result.gain.high_db,
         }
         | {
-            "distortion_percent": main_peaks(result.raw).distortion_percent(result.scan.fid),
+            "distortion_percent": peak_distortion_percent(result),
             "time_ms": 1e3 * result.seconds,
         }
         for result in sorted(results, key=score_db, reverse=True)

@@ -42,7 +42,7 @@ def gather(path: Path, scratch: Path) -> list[Source]:
     returned, so that loading them says what is wrong.
     """
     files, budget_bytes = [], MAX_FILE_BYTES
-    for index, file in enumerate(_files_under(path) if path.is_dir() else [path]):
+    for index, file in enumerate(files_under(path) if path.is_dir() else [path]):
         if is_archive(file):
             folder = scratch / f"mrscore-{index}"
             folder.mkdir()
@@ -50,7 +50,7 @@ def gather(path: Path, scratch: Path) -> list[Source]:
                 budget_bytes -= archives.unpack(file, folder, budget_bytes)
             except InputError as error:
                 raise InputError(f"{shown_name(file)}: {error}") from None
-            files += _files_under(folder)
+            files += files_under(folder)
         else:
             files.append(file)
     groups: dict[object, list[Path]] = {}
@@ -68,7 +68,7 @@ def is_archive(path: Path) -> bool:
     return found is not None and found.module == "archives"
 
 
-def _files_under(folder: Path) -> list[Path]:
+def files_under(folder: Path) -> list[Path]:
     visible = (
         path
         for path in folder.rglob("*")

@@ -52,11 +52,11 @@ def robust_level(power: FloatArray) -> float:
     return level
 
 
-def estimate_noise(fid: ComplexArray) -> float:
+def estimate_noise(fid: ComplexArray, share: float = 0.5) -> float:
     """The standard deviation of each of the real and imaginary parts of a sample.
 
     Where the receiver rolls off, this is the level in the middle of the band, where the peaks are.
-    Several FIDs share one estimate.
+    Several FIDs share one estimate. `share` is how much of the FID is used, from its end.
     """
     fids = fid.reshape(-1, fid.shape[-1])
     fids = fids[:: -(-len(fids) // _MAX_FIDS) | 1]
@@ -64,7 +64,7 @@ def estimate_noise(fid: ComplexArray) -> float:
     if len(fids) == 0:
         return 0.0
     size = float(np.abs(fids).max())
-    power = np.abs(tail_spectra(fids / size)) ** 2
+    power = np.abs(tail_spectra(fids / size, share)) ** 2
     distance = np.abs(np.linspace(-1, 1, power.shape[1]))
     middle = robust_level(power[:, distance <= 0.5])
     # Widen the band for as long as it stays flat: more bins give a steadier estimate.
@@ -86,3 +86,8 @@ def noise_level(scan: Scan) -> float:
             # A denoised FID ends in zeros, which would claim that there never was any noise.
             return float(step.settings["noise_sd"])
     return estimate_noise(scan.fid)
+
+
+def fitting_noise(scan: Scan) -> float:
+    """The unit for a fit. A noise-free signal gets a little, so that the search for detail has an end."""
+    return max(noise_level(scan), 1e-5 * float(np.abs(scan.fid).max())) or 1.0

@@ -1,6 +1,7 @@
 """Run the linear-combination fit on a scan, from a first guess to the minimum."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from mrscore.quantification.components import components_for
 from mrscore.quantification.least_squares import Minimum
 from mrscore.scan import Scan
 
-FIT_RANGE_PPM = (0.2, 4.2)
+FIT_RANGE_PPM = (0.2, 4.0)
 # Nothing that a fit needs outlives this.
 _LONGEST_S = 1.1
 _MIN_BAND_POINTS = 48
@@ -60,6 +61,12 @@ class Fitted:
     def component_spectra(self) -> ComplexArray:
         return self.amplitudes[:, None] * self.model.unit_spectra(self.best.parameters)
 
+    def without(self, left_out: BoolArray) -> "Fitted":
+        model = copy(self.model)
+        model.high = model.high.copy()
+        model.high[: model.count][left_out] = 0
+        return replace(self, model=model, best=model.refine(self.best.parameters, tolerance=0.5))
+
 
 def find_start(scan: Scan, noise_sd: float) -> Start:
     found = estimate_correction(survey_landmarks(scan, noise_sd), scan, noise_sd)
@@ -90,14 +97,15 @@ def run_basis_fit(
     start: Start | None = None,
     brain_like: bool = True,
     flexible: bool = True,
+    profiles: Basis | None = None,
 ) -> Fitted:
     """`brain_like` steadies the weak metabolites with their usual levels. `flexible` frees the lineshape."""
     part = fitted_part(scan, noise_sd)
     band, start = fit_band(part, range_ppm), start or find_start(part, 1.0)
-    model = BasisModel(part, components_for(part, basis), band, flexible)
+    model = BasisModel(part, components_for(part, basis, profiles), band, flexible)
     parameters = model.refine(model.first_guess(start), tolerance=2, max_steps=6).parameters
     model.settle_lineshape(parameters)
-    for tolerance, max_steps in ((1.0, 8), (0.05, 60))[not flexible :]:
+    for tolerance, max_steps in ((1.0, 8), (0.1, 150))[not flexible :]:
         _hold_near_usual_levels(model, parameters, brain_like)
         model.choose_stiffness(parameters)
         best = model.refine(parameters, tolerance, max_steps)

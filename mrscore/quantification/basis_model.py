@@ -6,6 +6,7 @@ a Gaussian prior, so it is used only as far as the data ask. The baseline is a p
 integrated out; its stiffness is the one under which the data are most likely.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -23,7 +24,7 @@ _KNOT_PPM = 0.1
 _SHAPE_TERMS = 5
 _SHAPE_SD = 0.06
 # Prior standard deviations of a component's own shift (ppm) and own width (Hz, or ppm for a broad one).
-_METABOLITE_SHIFT_PPM, _METABOLITE_WIDTH_HZ = 0.003, 0.4
+_METABOLITE_SHIFT_PPM, _METABOLITE_WIDTH_HZ = 0.003, 0.3
 _BROAD_SHIFT_PPM, _BROAD_WIDTH_PPM = 0.015, 0.03
 _DELAY_SD_S = 5e-5
 _STIFFNESSES = np.geomspace(1e-5, 1e6, 23)
@@ -124,12 +125,18 @@ class BasisModel:
         units, correction = self.unit_fids(parameters)
         return self.spectra(units * correction) * self._delay(parameters)
 
+    def turn(self, parameters: FloatArray) -> ComplexArray:
+        """The fitted phase at each point of the band."""
+        return np.exp(1j * self.common(parameters)[PHASE]) * self._delay(parameters)
+
     def _delay(self, parameters: FloatArray) -> ComplexArray:
         return np.exp(
             2j * np.pi * (self._frequency_hz - self._frequency_hz.mean()) * self.common(parameters)[DELAY]
         )
 
-    def _residual_and_jacobian(self, parameters: FloatArray):  # type: ignore[no-untyped-def]
+    def _residual_and_jacobian(
+        self, parameters: FloatArray
+    ) -> tuple[ComplexArray, Callable[[], ComplexArray]]:
         amplitudes, delay = parameters[: self.count], self._delay(parameters)
         units, correction = self.unit_fids(parameters)
         plain = amplitudes.astype(np.complex64) @ units
@@ -156,10 +163,9 @@ class BasisModel:
 
         return self.data - spectrum, jacobian
 
-    def linearised(self, parameters: FloatArray) -> tuple[ComplexArray, ComplexArray]:
-        """The residual, and the derivative by each parameter (rows), with the baseline integrated out."""
-        residual, jacobian = self._residual_and_jacobian(parameters)
-        return self._without_baseline(residual), self._without_baseline(jacobian())
+    def derivatives(self, parameters: FloatArray) -> ComplexArray:
+        """By each parameter (rows), with the baseline integrated out."""
+        return self._without_baseline(self._residual_and_jacobian(parameters)[1]())
 
     def _cost(self, parameters: FloatArray) -> tuple[float, Slopes]:
         residual, jacobian = self._residual_and_jacobian(parameters)

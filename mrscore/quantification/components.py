@@ -45,18 +45,23 @@ def standard_name(name: str) -> str:
     return known.get(name.lower(), name)
 
 
-def components_for(scan: Scan, basis: Basis | None) -> Components:
+def components_for(scan: Scan, basis: Basis | None, profiles: Basis | None = None) -> Components:
     """The same for all scans with these axes, so it is kept for the next one."""
     header = {
         name: getattr(scan, name)
         for name in ("center_ppm", "begin_s", "echo_time_s", "mixing_time_s", "sequence")
     }
-    return _components(basis, scan.points, scan.dwell_s, scan.frequency_mhz, tuple(header.items()))
+    return _components(basis, profiles, scan.points, scan.dwell_s, scan.frequency_mhz, tuple(header.items()))
 
 
 @lru_cache(maxsize=8)
 def _components(
-    basis: Basis | None, points: int, dwell_s: float, frequency_mhz: float, header: tuple
+    basis: Basis | None,
+    profiles: Basis | None,
+    points: int,
+    dwell_s: float,
+    frequency_mhz: float,
+    header: tuple,
 ) -> Components:
     axes = Scan(np.zeros(points, complex), dwell_s, frequency_mhz, **dict(header))
     if basis is None:
@@ -69,6 +74,11 @@ def _components(
         signals = list(basis.sampled_like(axes))
         proton, own_width_hz = _calibration(dict(zip(names, basis.fids.values(), strict=True)), basis)
     size = proton or float(np.median(np.abs(signals).max(axis=1))) / 6
+    if profiles is not None:
+        # A profile comes on a scale of its own, so it is given that of a three-proton singlet.
+        for own_name, signal in zip(profiles.names, profiles.sampled_like(axes), strict=True):
+            names.append(f"{own_name} (yours)" if standard_name(own_name) in names else own_name)
+            signals.append(signal * 3 * size / (np.abs(signal).max() or 1))
     for family in ("MM", "Lip"):
         if not any(
             is_broad_name(name) and name.lower().startswith("lip") == (family == "Lip") for name in names
@@ -83,7 +93,9 @@ def _calibration(fids: dict[str, ComplexArray], basis: Basis) -> tuple[float, fl
     for name, ppm, protons in _SINGLETS:
         if name in fids:
             size = 1e-3 * np.abs(fids[name]).max()
-            lines = search_lines(fids[name][:4096] / size, Search(max_lines=4, shape="lorentzian")).lines
+            lines = search_lines(
+                fids[name][: int(0.25 / basis.dwell_s) + 16] / size, Search(max_lines=4, shape="lorentzian")
+            ).lines
             apart_ppm = np.abs(
                 basis.center_ppm
                 - lines[:, FREQUENCY] / (2 * np.pi * basis.dwell_s * basis.frequency_mhz)

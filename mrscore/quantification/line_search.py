@@ -19,8 +19,8 @@ from mrscore.quantification.line_model import (
 )
 
 SHAPES = ("auto", "lorentzian", "gaussian", "voigt")
-# How many standard deviations a Gaussian part needs: in the first line to have one, and then in the others.
-_FIRST_GAUSS_SD, _FURTHER_GAUSS_SD = 3.2, 1.3
+# How many standard deviations a Gaussian part needs, once another line has clearly shown one.
+_FURTHER_GAUSS_SD = 1.3
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class Search:
     band: tuple[float, float] = (-np.inf, np.inf)
     leniency: float = 0.0
     strictness: float = 1.0
+    first_gauss_sd: float = 3.2
+    max_steps: int = 25
 
 
 def matched_filters(fid: ComplexArray) -> list[tuple[float, FloatArray, ComplexArray]]:
@@ -165,20 +167,24 @@ def _with_simplest_shapes(fid: ComplexArray, fit: LineFit, search: Search) -> Li
     lines, is_free = fit.lines.copy(), _free(fit.lines, search)
     if search.shape == "auto":
         gauss_sd, decay_sd = (lines[:, kind] / (fit.sd[:, kind] + 1e-300) for kind in (GAUSS, DECAY))
-        has_gauss = gauss_sd > (_FURTHER_GAUSS_SD if gauss_sd.max() > _FIRST_GAUSS_SD else np.inf)
+        has_gauss = gauss_sd > (_FURTHER_GAUSS_SD if gauss_sd.max() > search.first_gauss_sd else np.inf)
         # Where the two widths are too entangled for that test, the better of the two pure shapes decides.
         if not has_gauss.any():
             plain = fit_lines(
                 fid, search.begin, Constraints.free(*_as_lorentzian(lines, is_free, ~has_gauss))
             )
-            if plain.cost - fit.cost < _FIRST_GAUSS_SD**2 + 0.8 * len(lines):
+            if plain.cost - fit.cost < search.first_gauss_sd**2 + 0.8 * len(lines) and plain.converged:
                 return _positive(plain)
             has_gauss = gauss_sd > np.minimum(decay_sd, _FURTHER_GAUSS_SD)
         is_bell = has_gauss & (decay_sd < _FURTHER_GAUSS_SD)
         lines[is_bell, GAUSS] = (np.sqrt(lines[is_bell, GAUSS]) + 0.75 * lines[is_bell, DECAY]) ** 2
         lines[is_bell, DECAY], is_free[is_bell, DECAY] = 0, False
         lines, is_free = _as_lorentzian(lines, is_free, ~has_gauss)
-    return _positive(fit_lines(fid, search.begin, Constraints.free(lines, is_free), max_steps=25))
+    # Many overlapping lines can trade shares for ever, at gains that are nothing beside their errors.
+    tolerance = 0.01 * max(len(lines) / 4, 1) ** 2 + 3e-4 * max(fit.cost - 2 * len(fid), 0)
+    return _positive(
+        fit_lines(fid, search.begin, Constraints.free(lines, is_free), tolerance, search.max_steps)
+    )
 
 
 def _as_lorentzian(lines: FloatArray, is_free: BoolArray, chosen: BoolArray) -> tuple[FloatArray, BoolArray]:

@@ -9,6 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from mrscore.arrays import ComplexArray, FloatArray
 from mrscore.lineshapes import line_signals
 from mrscore.nuclei import describe_nucleus, name_peak
+from mrscore.quantification.phosphorus import phosphorus_summary
 from mrscore.scan import Scan
 
 _MEASURED = ("ppm", "frequency_hz", "amplitude", "t2_s", "phase_deg")
@@ -28,16 +29,28 @@ class LineTrace:
 
 @dataclass(frozen=True, eq=False)
 class Quantified:
-    """`table` has a row a line. Amplitudes and phases are those at time zero."""
+    """`table` has a row a line or multiplet, with amplitudes and phases at time zero. `lines` lists every fitted line.
+
+    A fit that has not converged has NaN for every number.
+    """
 
     table: pd.DataFrame
     scan: Scan
     method: str
+    lines: pd.DataFrame
     traces: tuple[LineTrace, ...] = ()
+    converged: bool = True
+    amplitude_covariance: FloatArray | None = None
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """For 31P, pH and the usual ratios as `name`, `value` and `sd`. Empty for other nuclei."""
+        known = self.table if self.scan.nucleus == "31P" else self.table[:0]
+        return phosphorus_summary(known, self.amplitude_covariance if len(known) else None)
 
     @property
     def line_fids(self) -> ComplexArray:
-        return line_signals(self.table, self.scan)
+        return line_signals(self.lines, self.scan)
 
     @property
     def fit(self) -> Scan:
@@ -48,7 +61,9 @@ class Quantified:
         return self.scan.with_fid(self.scan.fid - self.fit.fid, truth=None)
 
 
-def line_table(scan: Scan, rates_per_s: ComplexArray, amplitudes: ComplexArray) -> pd.DataFrame:
+def line_table(
+    scan: Scan, rates_per_s: ComplexArray, amplitudes: ComplexArray, gauss_hz: FloatArray | float = 0.0
+) -> pd.DataFrame:
     """Lines `amplitude × exp(rate × t)` as a table. It has no uncertainties until a method fills them in."""
     frequency_hz, t2_s = rates_per_s.imag / (2 * np.pi), -1 / rates_per_s.real
     table = pd.DataFrame(
@@ -57,7 +72,9 @@ def line_table(scan: Scan, rates_per_s: ComplexArray, amplitudes: ComplexArray) 
             "frequency_hz": frequency_hz,
             "amplitude": np.abs(amplitudes),
             "t2_s": t2_s,
-            "linewidth_hz": 1 / (np.pi * t2_s),
+            "gauss_hz": gauss_hz + 0 * t2_s,
+            # The width of a Voigt line, after Olivero and Longbothum (1977).
+            "linewidth_hz": 0.5346 / (np.pi * t2_s) + np.hypot(0.4654 / (np.pi * t2_s), gauss_hz),
             "phase_deg": np.degrees(np.angle(amplitudes)),
         }
         | {f"{column}_sd": np.full(len(t2_s), np.nan) for column in _MEASURED}
@@ -79,7 +96,7 @@ def name_lines(table: pd.DataFrame, scan: Scan) -> list[str]:
     return names
 
 
-def compare_with_truth(table: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
+def pair_with_truth(table: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
     """A row a true line, with the measured line within a linewidth of it, if there is one."""
     apart_hz = np.abs(truth["frequency_hz"].to_numpy()[:, None] - table["frequency_hz"].to_numpy())
     true_t2_s = truth["t2_s"].to_numpy()[:, None]
@@ -88,9 +105,15 @@ def compare_with_truth(table: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame
     unlike = np.abs(np.log(table["t2_s"].to_numpy() / np.minimum(true_t2_s, 1e6)))
     rows, partners = linear_sum_assignment(np.where(distance <= 1, distance + 0.3 * unlike, 1e3))
     close = distance[rows, partners] <= 1
-    measured = table.iloc[partners[close]].set_axis(rows[close]).reindex(range(len(truth)))
+    measured: pd.DataFrame = table.iloc[partners[close]].set_axis(rows[close]).reindex(range(len(truth)))
+    return measured
+
+
+def compare_with_truth(table: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
+    measured = pair_with_truth(table, truth)
     result = pd.DataFrame({"name": truth["name"]})
     for column in ("ppm", "amplitude", "t2_s"):
         result[f"true_{column}"], result[column] = truth[column], measured[column]
+    result["amplitude_sd"] = measured["amplitude_sd"]
     result["amplitude_error_percent"] = 100 * (result["amplitude"] / result["true_amplitude"] - 1)
     return result

@@ -38,7 +38,8 @@ def quantify_by_wavelets(
         size * np.array([line.amplitude for line in peeled], complex) * np.exp(-rates_per_s * scan.begin_s)
     )
     traces = tuple(_trace(line, scan, size) for line in peeled)
-    return Quantified(line_table(scan, rates_per_s, amplitudes), scan, "wavelet", traces)
+    table = line_table(scan, rates_per_s, amplitudes)
+    return Quantified(table, scan, "wavelet", table, traces)
 
 
 def _trace(line: PeeledLine, scan: Scan, size: float) -> LineTrace:

@@ -38,7 +38,11 @@ def chart(figure: go.Figure, how_to_read: str, key: str, **options: Any) -> Any:
 
 def table(frame: pd.DataFrame, columns: Mapping[str, tuple[str, str]], file_name: str) -> None:
     """Show the `columns` (name: heading and number format) that the frame has. The download holds them all."""
-    shown = {name: style for name, style in columns.items() if name in frame}
+    shown = {
+        name: style
+        for name, style in columns.items()
+        if name in frame and (frame.empty or frame[name].notna().any())
+    }
     config = {
         name: st.column_config.NumberColumn(heading, format=form)
         if form
@@ -71,3 +75,12 @@ def _download(label: str, make: Any, file_name: str, mime: str, help_text: str) 
     st.download_button(
         label, make, file_name, mime, key=f"get_{file_name}", help=help_text, icon=icon, on_click="ignore"
     )
+
+
+def notes(texts: tuple[str, ...]) -> None:
+    """A result's warnings stand out, and its assumptions are in view."""
+    for text in texts:
+        if "another" in text or "did not converge" in text:
+            st.warning(plain(text), icon=":material/warning:")
+        else:
+            st.caption(plain(text))

@@ -23,7 +23,7 @@ def test_a_result_worse_than_the_raw_scan_says_so(open_page):
     )
     assert "further from the true signal" in app.warning[0].value
     assert [metric.label for metric in app.metric][::2] == [
-        "Gain: risk estimate",
+        "Gain, whole band (risk estimate)",
         "Apparent peak SNR (flatters)",
     ]
 

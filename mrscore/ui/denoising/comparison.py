@@ -46,6 +46,10 @@ def _title(recipe: Recipe) -> str:
     return describe_settings(recipe[0], dict(recipe[1]))
 
 
+def _unpin(title: str) -> None:
+    pinned().pop(title, None)
+
+
 def pin_button(recipe: Recipe) -> None:
     is_pinned, is_full = _title(recipe) in pinned(), len(pinned()) >= len(SERIES)
     st.button(
@@ -65,7 +69,7 @@ def comparison_section(scan: Scan, view: View) -> None:
                 title,
                 key=f"unpin_{title}",
                 icon=":material/close:",
-                on_click=partial(pinned().pop, title, None),
+                on_click=partial(_unpin, title),
                 help="Unpin it.",
             )
     results = {title: denoised(scan, recipe) for title, recipe in pinned().items()}

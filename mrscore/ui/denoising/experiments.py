@@ -114,7 +114,8 @@ def trust_section(scan: Scan, recipe: Recipe) -> None:
     if len(runs) < 3:
         return
     frame = trust_table(scan, runs)
-    how_to_read = f"Over {len(runs)} runs: the dot is the mean error (bias), and the bar the spread. A short bar off zero is a precise wrong answer."
+    how_to_read = f"Over {len(runs)} runs: the dot is the mean error (bias), and the bar the spread."
+    how_to_read += " A short bar off zero is a precise wrong answer."
     chart(trust_figure(frame, measure), how_to_read, "trust")
     columns = {"peak": ("Peak", "")} | {
         f"{side}_{measure}_{kind}_percent": (f"{side.capitalize()} {kind} (%)", "%.1f")

@@ -3,8 +3,9 @@
 import numpy as np
 import streamlit as st
 
-from mrscore.denoising.checks import apparent_snr, lost_signal_ranges_ppm, main_peaks
+from mrscore.denoising.checks import apparent_snr, lost_signal_ranges_ppm
 from mrscore.denoising.gain import Gain
+from mrscore.denoising.lab import peak_distortion_percent
 from mrscore.denoising.running import Denoised
 from mrscore.denoising.snr import true_snr_db
 from mrscore.plots.scalograms import scalogram_figure
@@ -46,14 +47,14 @@ def figures_row(result: Denoised) -> None:
                 )
     else:
         help_text = "A risk estimate from this scan alone. In simulations, the range holds the true gain over 9 times in 10."
-        shown.append(("Gain: risk estimate", gain_range(result.gain), help_text))
+        shown.append(("Gain, whole band (risk estimate)", gain_range(result.gain), help_text))
         if held_out := state.remember("held_out", (result.scan.digest,), lambda: result.held_out_gain):
             help_text = (
                 "Half of the averages were denoised and scored against the other half, where the peaks are."
             )
-            shown.append(("Gain: held-out averages", gain_range(held_out), help_text))
-    if np.isfinite(distortion := main_peaks(result.raw).distortion_percent(result.scan.fid)):
-        against = "the truth" if before else "a model fitted to the scan, which favours Automatic"
+            shown.append(("Gain at the peaks (held-out averages)", gain_range(held_out), help_text))
+    if np.isfinite(distortion := peak_distortion_percent(result)):
+        against = "the truth" if before else "a model fitted to the scan"
         shown.append(
             (
                 "Peak distortion",

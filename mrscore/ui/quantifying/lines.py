@@ -1,0 +1,185 @@
+"""Lines: the joint fit, with the wavelet method's result and the truth beside it."""
+
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from mrscore.formats.prior_sheets import read_prior_sheet
+from mrscore.plots.spectra import Curve, View, spectrum_figure
+from mrscore.plots.style import BLUE, GREEN, GREY
+from mrscore.quantification.line_search import SHAPES
+from mrscore.quantification.priors import BUILT_IN, SHEET_COLUMNS
+from mrscore.quantification.results import Quantified, compare_with_truth, pair_with_truth
+from mrscore.quantification.running import quantify
+from mrscore.scan import Scan
+from mrscore.ui import controls, state
+from mrscore.ui.output import chart, download_table, plain, table
+from mrscore.ui.quantifying.peeling import peeling_section
+
+_LINE_COLUMNS = {
+    "name": ("Line", ""),
+    "ppm": ("ppm", "%.3f"),
+    "ppm_sd": ("± SD", "%.3f"),
+    "amplitude": ("Amplitude", "%.4g"),
+    "amplitude_sd": ("± SD", "%.2g"),
+    "linewidth_hz": ("Width (Hz)", "%.1f"),
+    "lorentz_t2_s": ("T2* (s)", "%.4f"),
+    "lorentz_t2_s_sd": ("± SD", "%.2g"),
+    "phase_deg": ("Phase (°)", "%.0f"),
+    "phase_deg_sd": ("± SD", "%.1f"),
+}
+_BESIDE_COLUMNS = {
+    "name": ("Line", ""),
+    "true_amplitude": ("True amplitude", "%.4g"),
+    "amplitude": ("Joint fit", "%.4g"),
+    "amplitude_sd": ("± SD", "%.2g"),
+    "wavelet_amplitude": ("Wavelet method", "%.4g"),
+    "true_t2_s": ("True T2* (s)", "%.3g"),
+    "t2_s": ("Joint fit", "%.3g"),
+    "wavelet_t2_s": ("Wavelet method", "%.3g"),
+}
+_SHEET_TITLES = (
+    "Name",
+    "Amplitude",
+    "Bounds",
+    "ppm",
+    "Bounds",
+    "Width (Hz)",
+    "Bounds",
+    "Phase (°)",
+    "Bounds",
+    "Gaussian share",
+)
+
+
+def line_controls(scan: Scan) -> tuple[dict[str, Any], View]:
+    with st.container(border=True, gap="xsmall"):
+        columns = st.columns([2, 2, 3, 2], gap="medium")
+        with columns[0]:
+            help_text = (
+                "With prior knowledge, a table says which lines there are and how they are tied together."
+            )
+            has_prior = controls.choice(
+                "Lines", "has_prior", help_text, {False: "Found in the data", True: "Prior knowledge"}
+            )
+        with columns[1]:
+            counts = {0: "Automatic"} | {n: str(n) for n in range(1, min(25, scan.points // 4))}
+            help_text = "Automatic adds lines for as long as each explains more than noise could."
+            n_lines = controls.choice("How many", "n_lines", help_text, counts, disabled=has_prior)
+        view = controls.view_controls(scan, columns[2:])
+        if has_prior:
+            return {"prior": _prior_editor(scan)}, view
+        with controls.fold("Expert settings"):
+            help_text = "Auto makes each line Lorentzian unless the data clearly ask for a Gaussian part."
+            shape = controls.buttons("Line shape", "line_shape", help_text, SHAPES)
+    return {"n_lines": n_lines or None, "shape": shape, "range_ppm": view.range_ppm}, view
+
+
+def _prior_editor(scan: Scan) -> pd.DataFrame:
+    st.caption(
+        "A cell holds a number, or a link to another line such as ATP/2 or ATP-16Hz. Bounds are (low, high)."
+    )
+    place = st.container()
+    own = controls.uploaded(
+        "Or open a sheet",
+        "own_prior",
+        "A pyAMARES sheet as CSV or Excel, or a table downloaded here.",
+        read_prior_sheet,
+    )
+    blank = pd.DataFrame(
+        [{"name": "Peak", "ppm": f"{scan.ppm[abs(scan.spectrum).argmax()]:.2f}", "linewidth_hz": "6"}]
+    )
+    start = (
+        (BUILT_IN.get(scan.nucleus, blank) if own is None else own)
+        .reindex(columns=SHEET_COLUMNS)
+        .fillna("")
+        .astype("str")
+    )
+    config = {
+        name: st.column_config.TextColumn(title)
+        for name, title in zip(SHEET_COLUMNS, _SHEET_TITLES, strict=True)
+    }
+    with place:
+        key = f"prior_{pd.util.hash_pandas_object(start).sum()}"
+        sheet = controls.table_editor(start, key, column_config=config, num_rows="dynamic", height=220)
+        download_table(sheet, "prior_knowledge", "Download this prior knowledge")
+    return sheet
+
+
+def lines_section(scan: Scan, options: dict[str, Any], view: View) -> Quantified:
+    key = (
+        scan.digest,
+        *(value.to_csv() if isinstance(value, pd.DataFrame) else value for value in options.values()),
+    )
+    result = state.remember("lines", key, lambda: quantify(scan, **options))
+    if not result.converged:
+        st.warning(
+            "The fit did not converge, so it has no numbers. Try fewer lines, or prior knowledge.",
+            icon=":material/warning:",
+        )
+    elif result.table.empty:
+        st.warning(
+            "No line stands above the noise in this range. Widen the range, or set the number of lines."
+        )
+    found = result.table.dropna(subset="ppm")
+    named = found[~found["name"].str.contains(r"^Line |\(")].sort_values("ppm", ascending=False)
+    curves = [Curve("Scan", scan, GREY, 1), Curve("Fit", result.fit, BLUE, 2)]
+    labels = zip(named["name"][::-1], named["ppm"][::-1], strict=True)
+    figure = spectrum_figure(curves, view, [Curve("Residual", result.residual, GREEN, 1)], labels, height=400)
+    chart(
+        figure,
+        "The fit is the sum of all lines. The lower strip is what it leaves: flat noise means a good fit.",
+        "line_fit",
+    )
+    if not named.empty:
+        st.markdown(
+            "Found: "
+            + ", ".join(f"**{plain(row.name)}** at {row.ppm:.2f} ppm" for row in named.itertuples())
+            + "."
+        )
+    if len(summary := result.summary):
+        for column, row in zip(st.columns(max(len(summary), 4)), summary.itertuples(), strict=False):
+            help_text = (
+                "From how far Pi lies from PCr."
+                if row.name == "pH"
+                else "A ratio of amplitudes, not corrected for saturation."
+            )
+            column.metric(row.name, f"{row.value:.2f} ± {row.sd:.2f}", help=help_text)
+    is_bell = result.table["t2_s"] > 1e3  # a pure Gaussian line has no exponential decay
+    lorentzian = {f"lorentz_{name}": result.table[name].mask(is_bell) for name in ("t2_s", "t2_s_sd")}
+    table(result.table.assign(**lorentzian), _LINE_COLUMNS, "lines")
+    st.caption(
+        "SD is the Cramér–Rao standard deviation, widened where the fit is poor. Lines are named by position alone."
+        + " In the brain one peak holds several chemicals, so use the Metabolites tab for amounts."
+        * (scan.nucleus == "1H")
+    )
+    return result
+
+
+def paper_section(scan: Scan, refined: Quantified, options: dict[str, Any], view: View) -> None:
+    st.subheader("Beside the paper's wavelet method", anchor=False)
+    with controls.fold("Expert settings of the wavelet method"):
+        help_text = "Damps the noisy end of the FID first. Its effect on T2* is taken out again."
+        window_hz = controls.slider("Exponential window (Hz)", "window_hz", help_text, 0.0, 30.0, 0.0, 0.5)
+    settings = {"n_lines": options.get("n_lines"), "range_ppm": view.range_ppm, "window_hz": window_hz}
+    paper = state.remember(
+        "peeled", (scan.digest, *settings.values()), lambda: quantify(scan, "wavelet", **settings)
+    )
+    ours = refined.table.dropna(subset="ppm").reset_index(drop=True)
+    truth = None if scan.truth is None else scan.truth.lines
+    rows = (
+        ours[["name", "amplitude", "amplitude_sd", "t2_s"]]
+        if truth is None
+        else compare_with_truth(ours, truth)
+    )
+    partners = pair_with_truth(paper.table, ours if truth is None else truth)
+    rows = rows.assign(
+        wavelet_amplitude=partners["amplitude"],
+        wavelet_t2_s=partners["t2_s"],
+        t2_s=rows["t2_s"].mask(rows["t2_s"] > 1e3),
+    )
+    table(rows, _BESIDE_COLUMNS, "both_methods")
+    st.caption("A dash is a line that the method did not find. The wavelet method gives no error bars.")
+    if paper.traces:
+        peeling_section(paper, view)
