@@ -17,7 +17,8 @@ from mrscore.errors import InputError, check_count
 from mrscore.formats.loading import MissingValuesError, load
 from mrscore.formats.saving import atomic_output, save
 from mrscore.formats.tables import csv_bytes
-from mrscore.imaging import paper
+from mrscore.imaging.geometry import maps_as_nifti_zip
+from mrscore.imaging.running import METHODS as MAP_METHODS
 from mrscore.settings import Setting
 
 _LOAD_OPTIONS = {
@@ -64,7 +65,9 @@ def build_parser() -> argparse.ArgumentParser:
         command.add_argument("files", nargs="+", type=Path, metavar="FILE")
         command.add_argument("--json", action="store_true", help="print the table as JSON")
         command.add_argument(
-            "--out", type=Path, help="write the table (.csv, .json) or the scan (.nii, .nii.gz)"
+            "--out",
+            type=Path,
+            help="write the table (.csv, .json), the scan (.nii, .nii.gz) or the maps (.zip)",
         )
         reading = command.add_argument_group("what the file leaves out")
         for option, (kind, text) in _LOAD_OPTIONS.items():
@@ -78,11 +81,11 @@ def build_parser() -> argparse.ArgumentParser:
     )
     commands["quantify"].add_argument("--shape", help="auto, lorentzian, gaussian or voigt")
     commands["quantify"].add_argument("--prior", help="31P, 2H, or a sheet of prior knowledge")
-    for name in ("quantify", "detect"):
+    for name in ("quantify", "detect", "mrsi"):
         commands[name].add_argument("--basis", help="a basis file or folder, or the word simulated")
     commands["detect"].add_argument("--false-alarm", type=float, help="for each metabolite (default: 0.01)")
-    commands["mrsi"].add_argument("--method", help="auto or wavelet")
-    _add_settings(commands["mrsi"], paper.SETTINGS)
+    commands["mrsi"].add_argument("--method", help="auto (quick), full or wavelet")
+    _add_settings(commands["mrsi"], [setting for declared in MAP_METHODS.values() for setting in declared])
     return parser
 
 
@@ -138,6 +141,14 @@ def _write(out: Path, table: pd.DataFrame, outcomes: list[Outcome]) -> None:
                 "A NIfTI file holds one scan. Give one input, or an --out that ends in .csv or .json."
             )
         save(outcomes[0].scan, out)
+        return
+    if out.suffix.lower() == ".zip":
+        if len(outcomes) > 1 or outcomes[0].maps is None:
+            raise InputError(
+                "A zip holds the maps of one grid. Give one input to mrsi, or an --out that ends in .csv."
+            )
+        with atomic_output(out) as draft:
+            draft.write_bytes(maps_as_nifti_zip(outcomes[0].maps))
         return
     with atomic_output(out) as draft:
         draft.write_bytes(_json(table).encode() if out.suffix.lower() == ".json" else csv_bytes(table))

@@ -6,10 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from mrscore.basis import Basis
 from mrscore.denoising.running import denoise
 from mrscore.detection.verdicts import detect
 from mrscore.errors import InputError
 from mrscore.formats.bases import load_basis
+from mrscore.imaging.results import Maps
 from mrscore.imaging.running import map_metabolites
 from mrscore.measurement.quality import measure_quality
 from mrscore.preprocessing.pipeline import preprocess
@@ -23,6 +25,12 @@ class Outcome:
     table: pd.DataFrame
     scan: Scan
     notes: tuple[str, ...] = ()
+    maps: Maps | None = None
+
+
+def _basis(options: dict[str, Any]) -> Basis | None:
+    path = options.pop("basis", "simulated")
+    return None if path == "simulated" else load_basis(path)
 
 
 def _info(raw: Scan, options: dict[str, Any]) -> Outcome:
@@ -53,10 +61,11 @@ def _denoise(raw: Scan, options: dict[str, Any]) -> Outcome:
 
 def _quantify(raw: Scan, options: dict[str, Any]) -> Outcome:
     scan = preprocess(raw)
-    if (basis := options.pop("basis", None)) is not None:
+    if "basis" in options:
+        basis = _basis(options)
         if options:
             raise InputError("--basis fits metabolites, and takes no option for lines. Leave the others out.")
-        fit = fit_basis(scan, None if basis == "simulated" else load_basis(basis))
+        fit = fit_basis(scan, basis)
         return Outcome(fit.table, scan, fit.notes)
     result = quantify(scan, **options)
     notes = [f"{row.name} is {row.value:.3f} ± {row.sd:.2g}." for row in result.summary.itertuples()]
@@ -64,14 +73,13 @@ def _quantify(raw: Scan, options: dict[str, Any]) -> Outcome:
 
 
 def _detect(raw: Scan, options: dict[str, Any]) -> Outcome:
-    basis = options.pop("basis", "simulated")
-    result = detect(preprocess(raw), None if basis == "simulated" else load_basis(basis), **options)
+    result = detect(preprocess(raw), _basis(options), **options)
     return Outcome(result.table, result.scan, result.notes)
 
 
 def _mrsi(raw: Scan, options: dict[str, Any]) -> Outcome:
-    result = map_metabolites(preprocess(raw), **options)
-    return Outcome(result.table, result.scan)
+    result = map_metabolites(preprocess(raw), basis=_basis(options), **options)
+    return Outcome(result.table, result.scan, result.notes, result)
 
 
 COMMANDS: dict[str, tuple[str, Callable[[Scan, dict[str, Any]], Outcome]]] = {

@@ -49,7 +49,9 @@ with page("Metabolite Detect", "Which metabolites does the scan hold? Click one 
 
     found = result.table.set_index("name")
     name = next(
-        each for each in (st.session_state.get("metabolite"), "Lac", found.index[0]) if each in found.index
+        str(each)
+        for each in (st.session_state.get("metabolite"), "Lac", found.index[0])
+        if each in found.index
     )
     for verdict, icon in VERDICTS.items():
         if len(members := found.index[found["verdict"] == verdict]):

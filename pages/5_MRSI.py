@@ -1,22 +1,27 @@
 """MRSI: a mask and metabolite maps from a grid of spectra."""
 
-from functools import partial
-
+import numpy as np
 import streamlit as st
 
-from mrscore.imaging.paper import SETTINGS
-from mrscore.imaging.running import map_metabolites
-from mrscore.plots.maps import map_figure, voxel_steps_figure
+from mrscore.imaging.geometry import anatomy_under, axis_sides, load_anatomy, maps_as_nifti_zip
+from mrscore.imaging.results import Maps
+from mrscore.imaging.running import METHODS, map_metabolites
+from mrscore.plots.maps import SliceView
 from mrscore.ui import controls, state
-from mrscore.ui.frame import page
-from mrscore.ui.output import chart, download_table
-from mrscore.ui.working import choose_voxel, chosen_voxel, working_scan
+from mrscore.ui.basis_choice import basis_controls
+from mrscore.ui.frame import guarded, page
+from mrscore.ui.imaging import sections
+from mrscore.ui.long_work import progress_bar
+from mrscore.ui.output import download, download_table, plain
+from mrscore.ui.working import chosen_voxel, working_scan
 
-
-def take_click(source: state.NamedScan, key: str) -> None:
-    if points := st.session_state[key]["selection"]["points"]:
-        choose_voxel(source, x=round(points[0]["x"]), y=round(points[0]["y"]))
-
+TITLES = {"auto": "Quick: peak areas", "full": "Full: fit each voxel", "wavelet": "The paper's wavelets"}
+QUALITY = {
+    "snr": "SNR",
+    "linewidth_hz": "Linewidth (Hz)",
+    "b0_hz": "Field offset (Hz)",
+    "lipid_ratio": "Lipid over peak",
+}
 
 with page("MRSI", "Turn a grid of spectra into maps of each metabolite. Click a voxel to see its spectrum."):
     work = working_scan(
@@ -24,76 +29,107 @@ with page("MRSI", "Turn a grid of spectra into maps of each metabolite. Click a 
         lambda s: None if s.is_grid else "Your scan is a single voxel, and maps need a grid.",
         grid=True,
     )
+    scan, basis = work.scan, None
     panel = st.container(border=True, gap="xsmall")
-    columns = panel.columns(4)
-    settings = controls.setting_widgets([s for s in SETTINGS if not s.expert], "mrsi", columns[2:])
-    settings |= controls.setting_widgets(
-        [s for s in SETTINGS if s.expert], "mrsi", panel.expander("Expert settings").columns(3)
-    )
-    with st.spinner("Mapping…"):
-        result = state.remember(
-            "maps",
-            (work.scan.digest, *settings.values()),
-            lambda: map_metabolites(work.scan, "wavelet", **settings),
-            keep=2,
-        )
+    columns = panel.columns(5 if scan.sizes["z"] > 1 else 4)
     with columns[0]:
+        method = controls.choice(
+            "Method", "mrsi_method", "Full maps take longer, and add more metabolites.", TITLES
+        )
+    with panel, controls.fold("Mask, quality limits and anatomy"):
+        settings = controls.setting_widgets(METHODS[method], "mrsi", st.columns(3))
+        if method == "full" and scan.nucleus == "1H":
+            scan, basis = basis_controls(work.source, scan)
+        anatomy = controls.uploaded(
+            "Anatomy to show underneath", "anatomy", "A NIfTI image of the same examination.", load_anatomy
+        )
+        help_text = "Lower lets more of the anatomy through."
+        opacity = (
+            controls.slider("Map opacity", "opacity", help_text, 0.0, 1.0, 0.6, 0.05) if anatomy else 1.0
+        )
+
+    def mapped() -> Maps:
+        with progress_bar("Mapping…") as report:
+            return map_metabolites(scan, method, basis=basis, progress=report, **settings)
+
+    key = (scan.digest, method, basis, *settings.values())
+    result = state.remember("maps", key, mapped, keep=1 if scan.fid.size > 2**22 else 3)
+    with columns[1]:
         name = controls.choice(
             "Metabolite",
-            "mrsi_map",
+            f"mrsi_map_{method}",
             "The peak whose area is mapped.",
             [n for n in result.maps if "/" not in n],
         )
-    with columns[1]:
+    with columns[2]:
         ratios = [n for n in result.maps if "/" in n] or [name]
         ratio = controls.choice(
             "Ratio",
-            "mrsi_ratio",
+            f"mrsi_ratio_{method}",
             "A ratio cancels what all peaks share, such as coil sensitivity.",
             ratios,
             "Cho/NAA",
         )
-    x, y, z = chosen_voxel(work.source)
-    if (last := result.mask.shape[2] - 1) > 0:
-        with columns[3]:
-            z = controls.slider("Slice", work.source.key("index_z"), "The slice in view.", 0, last, z, 1)
-
-    if not result.mask.any():
-        st.warning(
-            "No voxel shows a peak above the noise, so there is no tissue to map. Try a lower threshold."
+    qualities = {title: result.quality[key] for key, title in QUALITY.items() if key in result.quality}
+    if f"{name}_sd" in result.quality:
+        qualities["Uncertainty (%)"] = (
+            100 * result.quality[f"{name}_sd"] / np.where(result.maps[name] > 0, result.maps[name], np.nan)
         )
-    maps = (
-        (
-            f"Tissue mask: {result.mask.sum()} voxels",
-            result.mask,
-            "Blue voxels have peaks that survive thresholding.",
-        ),
-        (f"{name} area", result.maps[name], "Brighter voxels hold more. The red square is the chosen voxel."),
-        (ratio, result.maps[ratio], "Brighter voxels have a higher ratio. Background is blank."),
-    )
-    for index, (column, (title, values, how_to_read)) in enumerate(zip(st.columns(3), maps, strict=True)):
-        with column:
-            figure, key = (
-                map_figure(values[:, :, z].astype(float), title, (x, y), is_mask=index == 0),
-                f"map_{index}",
-            )
-            chart(
-                figure,
-                how_to_read,
-                key,
-                on_select=partial(take_click, work.source, key),
-                selection_mode="points",
+    qualities["Tissue mask"] = result.mask.astype(float)
+    with columns[3]:
+        quality = controls.choice(
+            "Quality", f"mrsi_quality_{method}", "How far each voxel can be trusted.", list(qualities)
+        )
+    x, y, z = chosen_voxel(work.source)
+    if scan.sizes["z"] > 1:
+        with columns[4]:
+            st.session_state.setdefault(work.source.key("index_z"), z)
+            z = controls.slider(
+                "Slice", work.source.key("index_z"), "The slice in view.", 0, scan.sizes["z"] - 1, None, 1
             )
 
-    st.subheader(f"Voxel x {x}, y {y}, z {z}", anchor=False)
-    if result.mask[x, y, z]:
-        st.markdown(", ".join(f"**{n}** {values[x, y, z]:.3g}" for n, values in result.maps.items()))
-    else:
-        st.markdown("This voxel counts as background, so it is not measured.")
-    chart(
-        voxel_steps_figure(result.steps((x, y, z))),
-        "Above: the spectrum, its denoised version and the baseline. Below: the areas are summed over the shaded "
-        "stretches, on the spectrum that was not denoised. This voxel also goes to the other pages.",
-        "voxel_steps",
+    for text in result.notes:
+        st.warning(plain(text), icon=":material/warning:")
+    under = None
+    with guarded():
+        under = anatomy and state.remember(
+            "anatomy_slice", (anatomy, scan.digest, z), lambda: anatomy_under(anatomy, scan, z)
+        )
+    unreliable = (result.mask & ~result.reliable)[:, :, z]
+    view = SliceView(unreliable.shape, (x, y), unreliable, axis_sides(scan), under, opacity if under else 1.0)
+    shown = sections.Shown(work.source, result, (x, y, z), view)
+    planes = ((name, result.maps[name]), (ratio, result.maps[ratio]), (quality, qualities[quality]))
+    shown.maps_row([(title, values[:, :, z], None) for title, values in planes], "map")
+    st.caption(
+        f"Tissue mask: {result.mask.sum()} voxels. Brighter is more. Blank voxels are background, crossed ones are "
+        "unreliable, and the red square is the chosen voxel. "
+        + (
+            "Sides are the patient's."
+            if view.sides
+            else "The file gives no geometry, so left and right are unknown."
+        )
     )
-    download_table(result.table, "voxels", "Download the table of all voxels")
+
+    has_truth = scan.truth is not None and bool(scan.truth.maps)
+    tabs = st.tabs(
+        ["Voxel", "All spectra", "Regions", "Denoising", *["Truth"] * has_truth],
+        key="mrsi_tab",
+        on_change="rerun",
+    )
+    parts = (
+        sections.voxel_section,
+        sections.spectra_section,
+        lambda shown: sections.regions_section(shown, ratio),
+        sections.denoising_section,
+        sections.truth_section,
+    )
+    for tab, part in zip(tabs, parts, strict=False):
+        if tab.open:
+            with tab:
+                part(shown)
+    with st.container(horizontal=True):
+        download_table(result.table, "voxels", "Download the table of all voxels")
+        help_text = "One NIfTI image a map, with the scan's geometry. Unreliable voxels are left empty."
+        download(
+            "Download the maps", lambda: maps_as_nifti_zip(result), "maps.zip", "application/zip", help_text
+        )

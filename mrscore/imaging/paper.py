@@ -120,8 +120,10 @@ def map_by_wavelets(scan: Scan, threshold: float, baseline_widths: float, wavele
     )
     step_hz = (pipeline.ppm[0] - pipeline.ppm[1]) * scan.frequency_mhz
     tallest, columns = np.zeros(len(fids)), dict[str, FloatArray]()
+    is_bad = np.zeros(len(fids), bool)
     for part in batches(fids):
         spectra = pipeline.spectra(fids[part])
+        is_bad[part] = ~spectra.any(axis=1)
         denoised, baseline = pipeline.clean(spectra, threshold, mean_coefficient)
         thresholded, corrected = denoised - baseline, spectra - baseline
         sizes = steps.coefficient_size(corrected, pipeline.basis)
@@ -156,4 +158,14 @@ def map_by_wavelets(scan: Scan, threshold: float, baseline_widths: float, wavele
         regions_ppm = {name: (span.min(), span.max()) for name, span in spans.items() if mask[voxel]}
         return VoxelSteps(pipeline.ppm, {name: curve[0] for name, curve in curves.items()}, regions_ppm)
 
-    return Maps(mask, maps, voxel_table(mask, maps | columns), scan, "wavelet", voxel_steps)
+    status = np.select([is_bad, ~mask.ravel()], ["bad samples", "background"], "good")
+    return Maps(
+        mask,
+        maps,
+        voxel_table(mask, {"status": status} | maps | columns),
+        scan,
+        "wavelet",
+        voxel_steps,
+        mask,
+        {},
+    )

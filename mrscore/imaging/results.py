@@ -14,6 +14,9 @@ RATIOS = (
     ("NAA", "Cr"),
     ("Cho", "Cr"),
     ("Cho", "NAA"),
+    ("Glx", "Cr"),
+    ("Ins", "Cr"),
+    ("Lac", "Cr"),
     ("PCr", "γ-ATP"),
     ("Pi", "PCr"),
     ("Lac", "Glx"),
@@ -34,7 +37,9 @@ class VoxelSteps:
 class Maps:
     """`mask` and each of `maps` are indexed [x, y, z]. Maps are NaN outside the mask.
 
-    `table` has a row a voxel. `steps((x, y, z))` shows what became of one voxel's spectrum.
+    `reliable` marks the voxels that pass the quality limits, and `table` has a row a voxel that says why the
+    others do not. `quality` holds the SNR, linewidth, B0, lipid and `<name>_sd` maps. `steps((x, y, z))` shows
+    what became of one voxel's spectrum, and `denoised()` gives the grid after denoising across voxels.
     """
 
     mask: BoolArray
@@ -43,6 +48,20 @@ class Maps:
     scan: Scan
     method: str
     steps: Callable[[Voxel], VoxelSteps]
+    reliable: BoolArray
+    quality: Mapping[str, FloatArray]
+    denoised: Callable[[], Scan] | None = None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """A count of the voxels that have no number, or a doubtful one."""
+        counts = self.table["status"].value_counts().drop(["good", "background"], errors="ignore")
+        notes = ["No voxel shows the known peaks, so there is no tissue to map."] * (not self.mask.any())
+        if len(counts):
+            notes.append(
+                f"Voxels marked as unreliable: {', '.join(f'{n} for {why}' for why, n in counts.items())}."
+            )
+        return tuple(notes)
 
 
 def with_ratios(maps: dict[str, FloatArray]) -> dict[str, FloatArray]:

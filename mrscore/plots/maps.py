@@ -1,11 +1,12 @@
-"""Maps of an MRSI slice, and one voxel's way through the steps."""
+"""Maps of an MRSI slice, its spectra in a grid, and one voxel's way through the steps."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
 
-from mrscore.arrays import FloatArray
+from mrscore.arrays import BoolArray, FloatArray
 from mrscore.imaging.results import VoxelSteps
 from mrscore.plots.style import (
     BLUE,
@@ -13,6 +14,7 @@ from mrscore.plots.style import (
     GREY,
     ORANGE,
     RED,
+    SEQUENTIAL,
     axis,
     band,
     colour_axis,
@@ -22,74 +24,199 @@ from mrscore.plots.style import (
     ppm_axis,
 )
 
+_DIVERGING = "RdBu_r"
+_MAX_SIDE_WITH_SPECTRA = 16
 
-def map_figure(
-    values: FloatArray,
-    title: str,
-    marked: tuple[int, int] | None = None,
-    is_mask: bool = False,
-    height: int = 340,
-) -> go.Figure:
-    """`values` is one slice, indexed [x, y]. Every voxel can be clicked."""
-    x, y = (index.ravel() for index in np.indices(values.shape, dtype=np.int16))
-    finite = values[np.isfinite(values)]
-    low, high = (0, 1) if is_mask or finite.size == 0 else np.quantile(finite, [0.01, 0.99])
-    colours = colour_axis("", float(low), float(high))
-    if is_mask:
-        colours |= {"colorscale": [[0, "rgba(140,140,140,0.25)"], [1, BLUE]], "showscale": False}
-    # A heat map takes no clicks, so an invisible marker lies on each voxel.
-    targets = {
+
+@dataclass(frozen=True, eq=False)
+class SliceView:
+    """What all maps of a slice share. `sides` is from `axis_sides`, and `anatomy` from `anatomy_under`."""
+
+    shape: tuple[int, int]
+    marked: tuple[int, int]
+    unreliable: BoolArray
+    sides: list[tuple[str, str]] | None = None
+    anatomy: tuple[FloatArray, FloatArray, FloatArray] | None = None
+    opacity: float = 1.0
+
+    def axes(self) -> dict[str, Any]:
+        """Where the geometry is known: as radiologists look, with the patient's right on the left and the front on top."""
+        layout = {}
+        for index, name in enumerate("xy"):
+            span, title = [-0.5, self.shape[index] - 0.5], f"{name} (voxel)"
+            if self.sides:
+                ends = self.sides[index]
+                if ends[1] in (("right", "front", "head"), ("left", "back", "feet"))[index]:
+                    span, ends = span[::-1], ends[::-1]
+                title = f"{ends[0]} ← {name} → {ends[1]}"
+            layout[f"{name}axis"] = axis(title, range=span, showgrid=False, constrain="domain")
+        layout["yaxis"]["scaleanchor"] = "x"
+        return layout
+
+    def outline(self) -> dict[str, Any]:
+        x, y = self.marked
+        return {
+            "type": "rect",
+            "line": {"color": RED, "width": 3},
+            "x0": x - 0.5,
+            "x1": x + 0.5,
+            "y0": y - 0.5,
+            "y1": y + 0.5,
+        }
+
+
+def _targets(view: SliceView, values: FloatArray) -> dict[str, Any]:
+    """A heat map takes no clicks, so an invisible marker lies on each voxel."""
+    x, y = (index.ravel() for index in np.indices(view.shape, dtype=np.int16))
+    hidden = {"marker": {"opacity": 0}}
+    trace = {
         "type": "scatter",
         "mode": "markers",
         "x": x,
         "y": y,
         "customdata": values.ravel().astype(np.float32),
     }
-    targets |= {
-        "marker": {"opacity": 0},
-        "selected": {"marker": {"opacity": 0}},
-        "unselected": {"marker": {"opacity": 0}},
-    }
-    traces = [
-        {"type": "heatmap", "z": values.T.astype(np.float32), "coloraxis": "coloraxis", "hoverinfo": "skip"},
-        targets | {"hovertemplate": "x %{x}, y %{y}: %{customdata:.3g}<extra></extra>"},
-    ]
-    shapes = []
-    if marked is not None:
-        corners = {"x0": marked[0] - 0.5, "x1": marked[0] + 0.5, "y0": marked[1] - 0.5, "y1": marked[1] + 0.5}
-        shapes.append({"type": "rect", "line": {"color": RED, "width": 3}, **corners})
-    plain: dict[str, Any] = {"showgrid": False, "constrain": "domain"}
-    return new_figure(
-        traces,
-        height,
-        title={"text": title, "font": {"size": 15}},
-        margin={"l": 45, "r": 10, "t": 35, "b": 45},
-        xaxis=axis("x (voxel)", range=[-0.5, values.shape[0] - 0.5], **plain),
-        yaxis=axis("y (voxel)", range=[-0.5, values.shape[1] - 0.5], scaleanchor="x", **plain),
-        coloraxis=colours,
-        shapes=shapes,
-        hoverdistance=-1,
-        showlegend=False,
+    return (
+        trace
+        | hidden
+        | {
+            "selected": hidden,
+            "unselected": hidden,
+            "hovertemplate": "x %{x}, y %{y}: %{customdata:.3g}<extra></extra>",
+        }
     )
 
 
-def voxel_steps_figure(steps: VoxelSteps, height: int = 460) -> go.Figure:
-    """The last curve, which is the one that gets measured, has a panel of its own."""
+def map_figure(
+    values: FloatArray,
+    title: str,
+    view: SliceView,
+    limits: tuple[float, float] | None = None,
+    selecting: bool = False,
+    height: int = 380,
+) -> go.Figure:
+    """`values` is one slice, indexed [x, y]. Unreliable voxels are crossed out, and do not set the colour scale."""
+    trusted = values[np.isfinite(values) & ~view.unreliable]
+    low, high = limits or (np.quantile(trusted, [0.005, 0.995]) if trusted.size else (0, 1))
+    colours = colour_axis("", float(low), float(high), _DIVERGING if limits and low == -high else SEQUENTIAL)
+    colours["colorbar"] |= {"orientation": "h", "y": 1, "yanchor": "bottom", "thickness": 9, "len": 0.9}
+    traces: list[dict[str, Any]] = []
+    if view.anatomy is not None:
+        image, x, y = view.anatomy
+        grey = np.nan_to_num(255 * image.T / (np.nanquantile(image, 0.99) or 1)).clip(0, 255).astype(np.uint8)
+        traces.append(
+            {
+                "type": "heatmap",
+                "z": grey,
+                "x": x,
+                "y": y,
+                "colorscale": "gray",
+                "showscale": False,
+                "hoverinfo": "skip",
+            }
+        )
+    traces.append(
+        {
+            "type": "heatmap",
+            "z": values.T.astype(np.float32),
+            "coloraxis": "coloraxis",
+            "hoverinfo": "skip",
+            "opacity": view.opacity,
+        }
+    )
+    if view.unreliable.any():
+        strokes = np.argwhere(view.unreliable)[:, None] + [
+            [-0.5, -0.5],
+            [0.5, 0.5],
+            [np.nan] * 2,
+            [-0.5, 0.5],
+            [0.5, -0.5],
+            [np.nan] * 2,
+        ]
+        x, y = strokes.reshape(-1, 2).T.astype(np.float32)
+        for colour, width in (("white", 3), ("black", 1)):
+            traces.append(
+                {
+                    "type": "scatter",
+                    "mode": "lines",
+                    "x": x,
+                    "y": y,
+                    "line": {"color": colour, "width": width},
+                    "hoverinfo": "skip",
+                }
+            )
+    return new_figure(
+        [*traces, _targets(view, values)],
+        height,
+        title={"text": title, "font": {"size": 15}, "y": 0.97},
+        margin={"l": 45, "r": 5, "t": 85, "b": 45},
+        coloraxis=colours,
+        shapes=[view.outline()],
+        hoverdistance=-1,
+        showlegend=False,
+        dragmode="lasso" if selecting else "zoom",
+        **view.axes(),
+    )
+
+
+def spectra_grid_figure(spectra: FloatArray, view: SliceView, height: int = 640) -> go.Figure:
+    """`spectra` is [x, y, point], high ppm first. Of a large slice, the voxels around the chosen one are drawn."""
+    layout, traces = view.axes(), []
+    starts = [
+        int(np.clip(at - _MAX_SIDE_WITH_SPECTRA // 2, 0, max(n - _MAX_SIDE_WITH_SPECTRA, 0)))
+        for at, n in zip(view.marked, view.shape, strict=True)
+    ]
+    shown = np.nan_to_num(spectra[tuple(slice(start, start + _MAX_SIDE_WITH_SPECTRA) for start in starts)])
+    shown = (
+        shown[..., : shown.shape[-1] // (run := -(-shown.shape[-1] // 80)) * run]
+        .reshape(*shown.shape[:2], -1, run)
+        .mean(axis=-1)
+    )
+    shown = (shown - np.median(shown, axis=-1, keepdims=True)) / (
+        np.quantile(np.ptp(shown, axis=-1), 0.9) or 1
+    )
+    signs = [np.sign(np.diff(layout[f"{name}axis"]["range"])[0]) for name in "xy"]
+    x, y = np.indices(shown.shape[:2]) + np.array(starts)[:, None, None]
+    across = x[..., None] + signs[0] * np.linspace(-0.46, 0.46, shown.shape[-1] + 1)
+    up = y[..., None] + signs[1] * (
+        0.8 * np.pad(shown.clip(-0.2, 1), ((0, 0), (0, 0), (0, 1)), constant_values=np.nan) - 0.3
+    )
+    curve = {
+        "type": "scatter",
+        "mode": "lines",
+        "x": across.ravel().astype(np.float32),
+        "y": up.ravel().astype(np.float32),
+    }
+    traces = [
+        curve | {"line": {"color": BLUE, "width": 1}, "hoverinfo": "skip"},
+        _targets(view, spectra.max(axis=-1)),
+    ]
+    for name, start, size, sign in zip("xy", starts, shown.shape, signs, strict=False):
+        layout[f"{name}axis"] |= {
+            "range": [start - 0.5, start + size - 0.5][:: int(sign)],
+            "scaleanchor": None,
+        }
+    return new_figure(traces, height, shapes=[view.outline()], hoverdistance=-1, showlegend=False, **layout)
+
+
+def voxel_steps_figure(steps: VoxelSteps, height: int = 400) -> go.Figure:
+    """The last curve has a panel of its own."""
     *earlier, (last_name, last) = steps.curves.items()
     traces = [
         line(steps.ppm, curve, name, colour, 1 if colour == GREY else 1.8)
         for (name, curve), colour in zip(earlier, (GREY, BLUE, ORANGE), strict=False)
     ]
-    traces.append(line(steps.ppm, last, last_name, GREEN, yaxis="y2"))
+    traces.append(line(steps.ppm, last, last_name, GREEN, 1.2, yaxis="y2"))
+    split = 0.47 if steps.regions_ppm else 0.25
     return new_figure(
         traces,
         height,
         xaxis=ppm_axis((steps.ppm[0], steps.ppm[-1]), anchor="y2"),
-        yaxis=axis("Real spectrum", domain=[0.53, 1]),
-        yaxis2=axis("Without baseline", domain=[0, 0.47]),
-        shapes=[band(*span, y1=0.47) for span in steps.regions_ppm.values()],
+        yaxis=axis("Real spectrum", domain=[split + 0.06, 1]),
+        yaxis2=axis(last_name, domain=[0, split]),
+        shapes=[band(*span, y1=split) for span in steps.regions_ppm.values()],
         annotations=[
-            note(sum(span) / 2, 0.47, name, yref="paper", yanchor="bottom")
+            note(sum(span) / 2, split, name, yref="paper", yanchor="bottom")
             for name, span in steps.regions_ppm.items()
         ],
     )

@@ -7,6 +7,7 @@ integrated out; its stiffness is the one under which the data are most likely.
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -89,6 +90,20 @@ class BasisModel:
 
     def spectra(self, fids: ComplexArray) -> ComplexArray:
         return np.asarray(fft.fft(fids, norm="ortho")[..., self._bins] * self._ramp)
+
+    def for_other_fid(self, fid: ComplexArray) -> "BasisModel":
+        other = copy(self)
+        other.data = self.spectra(fid)
+        return other
+
+    def gain_on(self, spectrum: ComplexArray) -> complex:
+        """The multiple of `spectrum` that matches the data best, whatever the baseline."""
+        known = self._without_baseline(spectrum)
+        return complex(np.vdot(known, self._without_baseline(self.data)) / (np.vdot(known, known) + 1e-300))
+
+    def scale_amplitude_priors(self, factor: float) -> None:
+        factors = np.where(np.arange(len(self.prior_sd)) < self.count, factor, 1)
+        self.prior_mean, self.prior_sd = self.prior_mean * factors, self.prior_sd * factors
 
     def common(self, parameters: FloatArray) -> FloatArray:
         return parameters[self.count : self.count + 5]

@@ -74,7 +74,8 @@ def check_inputs(scan: Scan, basis: Basis | None, task: str) -> list[str]:
     else:
         if abs(basis.frequency_mhz / scan.frequency_mhz - 1) > 0.02:
             notes.append(
-                f"The basis is for another field: {basis.frequency_mhz:.1f} MHz, not {scan.frequency_mhz:.1f}. Multiplets will not match."
+                f"The basis is for another field: {basis.frequency_mhz:.1f} MHz, not {scan.frequency_mhz:.1f}. "
+                "Multiplets will not match."
             )
         if (
             basis.echo_time_s

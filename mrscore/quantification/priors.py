@@ -35,7 +35,7 @@ MAX_PRIOR_LINES = 60
 
 def _sheet(*groups: tuple[str, float, float, str, tuple[float, ...]]) -> pd.DataFrame:
     """Groups are (name, ppm, how far it may move, linewidth, the heights of its multiplet). All share one phase."""
-    rows = []
+    rows: list[tuple[str, ...]] = []
     for name, ppm, slack, width, heights in groups:
         low, high = ppm - slack, ppm + slack
         width_bounds = "(1, 150)" if parse_number(width) else ""
@@ -97,7 +97,7 @@ class Prior:
 
 def compile_prior(sheet: pd.DataFrame, scan: Scan, noise_sd: float) -> Prior:
     """The sheet in the units of line_model. `kinds` holds the (line, quantity) of each free parameter."""
-    sheet = sheet.reindex(columns=SHEET_COLUMNS).fillna("").astype(str).map(str.strip)
+    sheet = sheet.reindex(columns=SHEET_COLUMNS).astype(object).fillna("").astype(str).map(str.strip)
     sheet = sheet[(sheet != "").any(axis=1)].reset_index(drop=True)
     names = list(sheet["name"])
     if not 1 <= len(names) <= MAX_PRIOR_LINES:

@@ -25,13 +25,16 @@ class PhantomModel(TissueModel):
     """A grid of voxels. The lesion lies in the patient's right half, so the phantom shows a mirrored map.
 
     `drift_ppm` is the largest field offset in the brain. `baseline` is the typical amplitude of each of
-    four broad humps under the spectrum.
+    four broad humps under the spectrum. `ringing` is the share of the brain's signal that reaches the voxels
+    around it, and `scalp_lipid` the amplitude of a ring of fat that leaks inwards.
     """
 
     shape: tuple[int, int, int] = (16, 16, 1)
     lesion_voxels: int = 3
     drift_ppm: float = 0.06
     baseline: float = 25.0
+    ringing: float = 0.0
+    scalp_lipid: float = 0.0
 
     def simulate(self, seed: int | None) -> Scan:
         axes, generator = self.axes(), random_generator(seed)
@@ -50,6 +53,12 @@ class PhantomModel(TissueModel):
         baseline = check_range("The baseline", self.baseline, 0, 1e9)
         heights = [baseline * brain * (1 + 0.6 * _smooth_field(position, brain, generator)) for _ in humps]
         tissue = _mix([*amounts_mm.values(), *heights], np.concatenate([signals, humps]))
+        halo = np.exp(-5 * np.maximum(radius - 1, 0)) * np.cos(12 * (radius - 1)) * ~brain
+        ringing = check_range("The ringing", self.ringing, 0, 1)
+        if ringing:
+            tissue += _mix([ringing * halo], tissue[brain].mean(axis=0)[None])
+        if check_range("The scalp lipid", self.scalp_lipid, 0, 1e9):
+            tissue += _scalp(axes, self.scalp_lipid, position, radius)
         # Water reaches a little beyond the brain, as it does in real scans.
         water_level = self.water_amplitude * np.exp(-6 * np.maximum(radius - 1, 0))
         water = _mix([water_level], water_signal(axes)[None])
@@ -92,6 +101,17 @@ class PhantomModel(TissueModel):
 
 def _mix(maps: list[FloatArray], signals: ComplexArray) -> ComplexArray:
     return np.tensordot(np.array(maps, np.complex64), signals.astype(np.complex64), axes=(0, 0))
+
+
+def _scalp(axes: Scan, amplitude: float, position: FloatArray, radius: FloatArray) -> ComplexArray:
+    """Fat in a ring around the brain. The field is uneven there, so its spectrum differs from front to back."""
+    fat = sum(
+        share * metabolite_signal(name, axes)
+        for name, share in (("Lip13a", 0.5), ("Lip09", 0.05), ("Lip20", 0.06))
+    )
+    moved = fat * np.exp(2j * np.pi * np.array([[0.08], [-0.08]]) * axes.frequency_mhz * axes.time_s)
+    ring = amplitude * np.exp(-9 * np.abs(radius - 1.2))
+    return _mix([ring * (1 + position[1]) / 2, ring * (1 - position[1]) / 2], moved)
 
 
 def _smooth_field(position: FloatArray, brain: BoolArray, generator: np.random.Generator) -> FloatArray:

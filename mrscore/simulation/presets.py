@@ -122,7 +122,15 @@ PRESETS = {
         "MRSI brain with a lesion",
         "A 16 × 16 slice with background, a rolling baseline and field drift. The lesion is rich in choline.",
         PhantomModel(
-            123.2, 5e-4, 1024, 4.0, _BRAIN_MM, echo_time_s=0.04, linewidth_hz=5.0, water_amplitude=150.0
+            123.2,
+            5e-4,
+            1024,
+            4.0,
+            _BRAIN_MM,
+            echo_time_s=0.04,
+            linewidth_hz=5.0,
+            water_amplitude=150.0,
+            ringing=0.15,
         ),
     ),
 }

@@ -1,6 +1,7 @@
 """Work of many steps that shows its progress, can be stopped, and keeps what it has done."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from time import monotonic
 from typing import TypeVar
 
@@ -9,6 +10,21 @@ import streamlit as st
 from mrscore.ui import state
 
 T = TypeVar("T")
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Gives a function to call with the share that is done. It is cheap to call often."""
+    bar, shown_at = st.progress(0.0, label), monotonic()
+
+    def report(share: float) -> None:
+        nonlocal shown_at
+        if monotonic() - shown_at > 0.1:
+            bar.progress(share, f"{label} {100 * share:.0f} %")
+            shown_at = monotonic()
+
+    yield report
+    bar.empty()
 
 
 def stepwise(slot: str, key: Hashable, steps: int, work: Callable[[int], T], start_label: str) -> list[T]:
@@ -42,12 +58,10 @@ def stepwise(slot: str, key: Hashable, steps: int, work: Callable[[int], T], sta
             args=({running: None},),
             help=help_text,
         )
-        progress, shown_at = st.progress(len(done) / steps), 0.0
-    while len(done) < steps:
-        if monotonic() - shown_at > 0.1:
-            progress.progress(len(done) / steps, f"{len(done)} of {steps}")
-            shown_at = monotonic()
-        done.append(work(len(done)))
+        with progress_bar("Running…") as report:
+            while len(done) < steps:
+                done.append(work(len(done)))
+                report(len(done) / steps)
     st.session_state[running] = None
     place.empty()
     return done

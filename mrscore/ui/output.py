@@ -57,7 +57,7 @@ def table(frame: pd.DataFrame, columns: Mapping[str, tuple[str, str]], file_name
 
 def download_table(frame: pd.DataFrame, file_name: str, label: str = "Download the table") -> None:
     help_text = "A CSV file with every column at full precision."
-    _download(label, lambda: csv_bytes(frame), f"{file_name}.csv", "text/csv", help_text)
+    download(label, lambda: csv_bytes(frame), f"{file_name}.csv", "text/csv", help_text)
 
 
 def download_scan(scan: Scan, file_name: str, label: str) -> None:
@@ -67,10 +67,10 @@ def download_scan(scan: Scan, file_name: str, label: str) -> None:
             return path.read_bytes()
 
     help_text = "A NIfTI-MRS file with the samples and their history, which other MRS tools open too."
-    _download(label, nifti_bytes, f"{file_name}.nii.gz", "application/gzip", help_text)
+    download(label, nifti_bytes, f"{file_name}.nii.gz", "application/gzip", help_text)
 
 
-def _download(label: str, make: Any, file_name: str, mime: str, help_text: str) -> None:
+def download(label: str, make: Any, file_name: str, mime: str, help_text: str) -> None:
     icon = ":material/download:"
     st.download_button(
         label, make, file_name, mime, key=f"get_{file_name}", help=help_text, icon=icon, on_click="ignore"

@@ -85,6 +85,10 @@ def expert_controls(preset: str, model: LineModel | TissueModel) -> dict[str, An
         )
     if isinstance(model, PhantomModel):
         with first:
+            help_text = "Fat in a ring around the brain, which leaks into the outer voxels."
+            changes["scalp_lipid"] = controls.slider(
+                "Scalp lipid", "phantom_lipid", help_text, 0.0, 20000.0, 0.0, 1000.0, format="%.0f"
+            )
             help_text = "The side of the square lesion. Zero gives a healthy brain."
             changes["lesion_voxels"] = controls.slider(
                 "Lesion (voxels)", "phantom_lesion", help_text, 0, 5, model.lesion_voxels, 1

@@ -53,7 +53,7 @@ def test_a_long_run_can_be_stopped_and_keeps_its_results_and_the_pins(browser, u
     page.get_by_role("slider", name="Runs").press("End")
     settle(page)
     page.get_by_role("button", name="Run the test").first.click()
-    page.get_by_text(re.compile(r"^\d\d of 200")).wait_for()
+    page.get_by_text(re.compile(r"Running… \d\d %")).wait_for()
     page.get_by_role("button", name="Stop", exact=True).first.click()
     page.get_by_role("button", name="Continue from").first.wait_for()
     page.get_by_text("the dot is the mean error").wait_for()

@@ -93,6 +93,7 @@ def _prior_editor(scan: Scan) -> pd.DataFrame:
     start = (
         (BUILT_IN.get(scan.nucleus, blank) if own is None else own)
         .reindex(columns=SHEET_COLUMNS)
+        .astype(object)
         .fillna("")
         .astype("str")
     )

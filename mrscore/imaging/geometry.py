@@ -1,0 +1,94 @@
+"""Where a grid lies in the head: the sides of its axes, an anatomical image under it, and maps as NIfTI."""
+
+import gzip
+import io
+import math
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from mrscore.arrays import FloatArray
+from mrscore.errors import InputError
+from mrscore.imaging.results import Maps
+from mrscore.scan import Scan
+
+_SIDES = (("left", "right"), ("back", "front"), ("feet", "head"))
+_MAX_ANATOMY_VOXELS = 2**27
+_PIXELS_A_SIDE = 256
+
+
+def axis_sides(scan: Scan) -> list[tuple[str, str]] | None:
+    """For x, y and z: the patient's side at the low and at the high index. None without a geometry."""
+    if scan.affine is None:
+        return None
+    nearest = np.abs(scan.affine[:3, :3]).argmax(axis=0)
+    return [
+        _SIDES[world] if scan.affine[world, axis] > 0 else _SIDES[world][::-1]
+        for axis, world in enumerate(nearest)
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Anatomy:
+    volume: FloatArray
+    affine: FloatArray
+
+
+def load_anatomy(path: Path) -> Anatomy:
+    import nibabel
+
+    try:
+        image = nibabel.Nifti1Image.from_image(nibabel.load(path))
+        if (
+            math.prod(image.shape) > _MAX_ANATOMY_VOXELS
+            or image.get_data_dtype().kind not in "iuf"
+            or len(image.shape) < 3
+        ):
+            raise InputError(
+                f"The anatomy has to be a real 3D image of up to {_MAX_ANATOMY_VOXELS:,} voxels. Open a T1 or T2 image."
+            )
+        if not (image.header["sform_code"] or image.header["qform_code"]):
+            raise InputError(
+                "The anatomy has no position in its header, so it cannot be aligned. Convert it from DICOM again."
+            )
+        volume = np.asarray(image.dataobj, np.float32).reshape(*image.shape[:3], -1)[..., 0]
+        return Anatomy(np.nan_to_num(volume, posinf=0, neginf=0), np.linalg.inv(np.linalg.inv(image.affine)))
+    except InputError:
+        raise
+    except Exception:
+        raise InputError(
+            "The anatomy is not a NIfTI image that can be read. Open one .nii or .nii.gz file."
+        ) from None
+
+
+def anatomy_under(anatomy: Anatomy, scan: Scan, z: int) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The image [x, y] in the plane of slice `z`, and the grid coordinates of its pixels."""
+    if scan.affine is None:
+        raise InputError("The grid has no position in its header, so no anatomy can be aligned with it.")
+    x, y = ((np.arange(_PIXELS_A_SIDE) + 0.5) / _PIXELS_A_SIDE * size - 0.5 for size in scan.fid.shape[:2])
+    places = np.stack(np.broadcast_arrays(x[:, None], y, z, 1))
+    indices = np.tensordot(np.linalg.inv(anatomy.affine) @ scan.affine, places, axes=1)[:3]
+    image = ndimage.map_coordinates(anatomy.volume, indices, order=1, cval=np.nan)
+    if np.isnan(image).all():
+        raise InputError("The anatomy does not reach this slice. Use the image from the same examination.")
+    return image, x, y
+
+
+def maps_as_nifti_zip(result: Maps) -> bytes:
+    """One NIfTI image a map, with the scan's geometry. Unreliable voxels are NaN in the metabolite maps."""
+    import nibabel
+
+    images = {
+        name.replace("/", "_over_"): np.where(result.reliable, values, np.nan)
+        for name, values in result.maps.items()
+    }
+    images |= {**result.quality, "mask": result.mask, "reliable": result.reliable}
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for name, values in images.items():
+            image = nibabel.Nifti1Image(values.astype(np.float32), result.scan.affine)
+            image.header.set_xyzt_units("mm")
+            archive.writestr(f"{name}.nii.gz", gzip.compress(image.to_bytes(), 1))
+    return buffer.getvalue()
