@@ -7,6 +7,7 @@ from mrscore.plots.spectra import Curve, View, spectrum_figure, usual_range_ppm
 from mrscore.plots.style import BLUE
 from mrscore.ui import state
 from mrscore.ui.frame import PAGES, page
+from mrscore.ui.library import library_section
 from mrscore.ui.opening import file_opener
 from mrscore.ui.output import chart, plain
 from mrscore.ui.working import working_scan
@@ -55,6 +56,9 @@ with page(
                 state.use_example(preset)
                 st.switch_page(PAGES[target][0])
             st.caption(story)
+
+    if len(state.library()) > 1:
+        library_section()
 
     chosen = state.current()
     st.subheader(plain(chosen.name) if chosen else "A simulated brain spectrum", anchor=False)

@@ -172,7 +172,8 @@ def main():
         mrs.load_basis(DATA / "ismrm2016/basis/press3T_30ms.BASIS"),
     )
     print(
-        f"\nOne fit takes {1e3 * median_seconds(lambda: mrs.fit_basis(scan, basis)):.0f} ms. The Cr test gives {creatine_test_mm():.2f} mM."
+        f"\nOne fit takes {1e3 * median_seconds(lambda: mrs.fit_basis(scan, basis)):.0f} ms.",
+        f"The Cr test gives {creatine_test_mm():.2f} mM.",
     )
     print_table("Our simulated basis against the supplied one", [basis_correlations()])
     print_table(

@@ -1,5 +1,6 @@
 """See, clean and measure MR spectra. The names in `__all__` are the supported interface."""
 
+from mrscore.denoising.lab import add_noise
 from mrscore.denoising.running import denoise
 from mrscore.detection.verdicts import detect
 from mrscore.errors import InputError
@@ -17,6 +18,7 @@ from mrscore.wavelets.morlet import cwt
 __all__ = [
     "InputError",
     "Scan",
+    "add_noise",
     "cwt",
     "denoise",
     "detect",

@@ -1,132 +1,176 @@
 """The `mrscore` command: the dashboard, or one analysis of some files."""
 
-import argparse
 import json
 import sys
+import tempfile
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mrscore import __version__, launch
-from mrscore.commands import COMMANDS, Outcome
-from mrscore.denoising.running import DENOISERS
+from mrscore import launch
+from mrscore.arguments import LOAD_OPTIONS, build_parser
+from mrscore.batch import run_all
+from mrscore.commands import COMMANDS, Job, Outcome
 from mrscore.errors import InputError, check_count
-from mrscore.formats.loading import MissingValuesError, load
+from mrscore.formats.bases import load_basis
+from mrscore.formats.gathering import Source, only_scan, sources_at
+from mrscore.formats.prior_sheets import read_prior_sheet
+from mrscore.formats.recognition import recognise
 from mrscore.formats.saving import atomic_output, save
 from mrscore.formats.tables import csv_bytes
-from mrscore.imaging.geometry import maps_as_nifti_zip
-from mrscore.imaging.running import METHODS as MAP_METHODS
-from mrscore.settings import Setting
+from mrscore.sharing.settings_file import read_settings
+from mrscore.sharing.workflow import ANALYSES, Call
 
-_LOAD_OPTIONS = {
-    "dwell_s": (float, "the time between samples, in seconds"),
-    "frequency_mhz": (float, "the scanner frequency"),
-    "nucleus": (str, "such as 1H or 31P"),
-    "begin_s": (float, "the time of the first sample, in seconds"),
-    "echo_time_s": (float, "the echo time, in seconds"),
-    "water": (Path, "the unsuppressed water scan"),
-}
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See {self.prog} --help.")
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def _add_settings(parser: argparse.ArgumentParser, settings: Sequence[Setting]) -> None:
-    for setting in {setting.name: setting for setting in reversed(settings)}.values():
-        is_list = isinstance(setting.default, tuple)
-        kind = (lambda text: [int(part) for part in text.split(",")]) if is_list else type(setting.default)
-        parser.add_argument(
-            _flag(setting.name), type=kind, help=setting.help + " Separate them with commas." * is_list
-        )
-
-
-def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="mrscore", description="Without a command, start the dashboard.", allow_abbrev=False
-    )
-    parser.add_argument("--version", action="version", version=f"mrscore {__version__}")
-    parser.add_argument("--port", type=int, help="the dashboard's port (default: 8501, or the next free one)")
-    parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
-    subparsers = parser.add_subparsers(dest="command")
-    commands = {}
-    for name, (summary, _) in COMMANDS.items():
-        commands[name] = command = subparsers.add_parser(
-            name, help=summary, description=summary, allow_abbrev=False
-        )
-        command.add_argument("files", nargs="+", type=Path, metavar="FILE")
-        command.add_argument("--json", action="store_true", help="print the table as JSON")
-        command.add_argument(
-            "--out",
-            type=Path,
-            help="write the table (.csv, .json), the scan (.nii, .nii.gz) or the maps (.zip)",
-        )
-        reading = command.add_argument_group("what the file leaves out")
-        for option, (kind, text) in _LOAD_OPTIONS.items():
-            reading.add_argument(_flag(option), type=kind, help=text)
-        reading.add_argument("--flip", action="store_true", help="mirror the spectrum")
-    commands["denoise"].add_argument("--method", help=", ".join(DENOISERS))
-    _add_settings(commands["denoise"], [setting for each in DENOISERS.values() for setting in each.settings])
-    commands["quantify"].add_argument("--method", help="auto or wavelet")
-    commands["quantify"].add_argument(
-        "--n-lines", type=int, help="how many lines to measure (default: automatic)"
-    )
-    commands["quantify"].add_argument("--shape", help="auto, lorentzian, gaussian or voigt")
-    commands["quantify"].add_argument("--prior", help="31P, 2H, or a sheet of prior knowledge")
-    for name in ("quantify", "detect", "mrsi"):
-        commands[name].add_argument("--basis", help="a basis file or folder, or the word simulated")
-    commands["detect"].add_argument("--false-alarm", type=float, help="for each metabolite (default: 0.01)")
-    commands["mrsi"].add_argument("--method", help="auto (quick), full or wavelet")
-    _add_settings(commands["mrsi"], [setting for declared in MAP_METHODS.values() for setting in declared])
-    return parser
+_SCAN_SUFFIXES = (".nii", ".nii.gz", ".zip")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Exits with 0, with 1 if some scans were skipped, and with 2 for bad input or if all were."""
     try:
         options = vars(build_parser().parse_args(arguments))
-        port, no_browser = options.pop("port"), options.pop("no_browser")
+        port, address, no_browser = (options.pop(name) for name in ("port", "address", "no_browser"))
         if options["command"] is None:
-            return launch.serve(port and check_count("The port", port, 1, 65535), not no_browser)
-        _analyse(options)
+            return launch.serve(port and check_count("The port", port, 1, 65535), address, not no_browser)
+        with tempfile.TemporaryDirectory(prefix="mrscore-") as scratch, warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # results repeat these in their notes
+            return _analyse(options, Path(scratch))
     except InputError as error:
-        flags = (
-            f" Use {', '.join(map(_flag, error.missing))}." if isinstance(error, MissingValuesError) else ""
-        )
-        print("mrscore:", *f"{error}{flags}".split(), file=sys.stderr)
+        _tell(f"mrscore: {error}")
         return 2
-    return 0
+    except KeyboardInterrupt:
+        return 130
 
 
-def _analyse(options: dict[str, Any]) -> None:
-    command, files, as_json, out = (options.pop(name) for name in ("command", "files", "json", "out"))
-    reading = {name: options.pop(name) for name in (*_LOAD_OPTIONS, "flip")}
-    settings = {name: value for name, value in options.items() if value is not None}
-    if (
-        out is not None
-        and out.exists()
-        and any(p and p.exists() and out.samefile(p) for p in (*files, reading["water"]))
-    ):
-        raise InputError(f"--out would overwrite the input {out.name}. Choose another name.")
-    outcomes = [COMMANDS[command][1](load(path, **reading), dict(settings)) for path in files]
-    table = pd.concat(
-        [o.table.assign(file=str(path)) for path, o in zip(files, outcomes, strict=True)], ignore_index=True
+def _tell(text: str) -> None:
+    print(*text.split(), file=sys.stderr)
+
+
+def _analyse(options: dict[str, Any], scratch: Path) -> int:
+    files, water, as_json, out, scheduler = (
+        options.pop(name) for name in ("files", "water", "json", "out", "scheduler")
     )
-    table = table[["file", *table.columns.drop("file")]]
+    sources, problems = _sources(files, water, scratch)
     if out is not None:
-        _write(out, table, outcomes)
-    for path, outcome in zip(files, outcomes, strict=True):
-        print(f"{path.name}:", *(step.note for step in outcome.scan.history), *outcome.notes, file=sys.stderr)
-    print(
+        others = [water, options["settings"], options.get("basis"), options.get("prior")]
+        _check_output(
+            out, [*files, *(path for _, source in sources for path in source.paths), *others], len(sources)
+        )
+    job = _job(options, keeps_scan=out is not None and out.name.lower().endswith(_SCAN_SUFFIXES))
+    total, outcomes, tables = len(sources) + len(problems), [], []
+    for problem in problems:
+        _tell(f"mrscore: {problem}")
+    results = run_all(job, [source for _, source in sources], scheduler)
+    for number, ((label, source), outcome) in enumerate(
+        zip(sources, results, strict=True), start=len(problems) + 1
+    ):
+        progress = f"[{number}/{total}] " * (total > 1)
+        if outcome.problem:
+            _tell(f"{progress}{'Skipped' if total > 1 else 'mrscore:'} {outcome.problem}")
+        else:
+            _tell(f"{progress}{source.name}: {' '.join(outcome.notes)}")
+            outcomes.append(outcome)
+            tables.append(outcome.table.assign(file=label)[["file", *outcome.table]])
+    if not outcomes:
+        return 2
+    table = pd.concat(tables, ignore_index=True)
+    if out is not None:
+        _write(out, table, outcomes[0])
+    text = (
         _json(table) if as_json else table.to_string(index=False, float_format=lambda value: f"{value:.5g}")
     )
+    print(text.encode(sys.stdout.encoding or "utf-8", "replace").decode(sys.stdout.encoding or "utf-8"))
+    if skipped := total - len(outcomes):
+        _tell(f"mrscore: {skipped} of {total} scans were skipped.")
+    return int(skipped > 0)
+
+
+def _sources(
+    files: list[Path], water: Path | None, scratch: Path
+) -> tuple[list[tuple[str, Source]], list[str]]:
+    """Each scan with its label in the table, and what is wrong with the folders and archives that gave none."""
+    sources, problems, seen = [], [], set()
+    for index, path in enumerate(files):
+        (folder := scratch / str(index)).mkdir()
+        try:
+            found = sources_at(path, folder)
+        except InputError as error:
+            problems.append(str(error))
+            continue
+        problems += [f"{path.name} holds no files. Give a folder with scans."] * (not found)
+        for source in found:
+            first = source.paths[0].resolve()
+            # A wildcard names both files of a Philips pair.
+            identity = first.with_suffix("") if first.suffix.lower() in (".sdat", ".spar") else first
+            if identity not in seen:
+                seen.add(identity)
+                place = source.paths[0].parent if source.paths[0].is_relative_to(path) else path
+                label = place if source.name == place.name else place / source.name
+                sources.append(
+                    (str(label), replace(source, paths=tuple(each.absolute() for each in source.paths)))
+                )
+    if water is not None:
+        (folder := scratch / "water").mkdir()
+        if len(sources) > 1:
+            raise InputError(
+                "--water goes with one scan. For many, name each water scan like its scan, and give their folder."
+            )
+        sources = [
+            (label, replace(source, water=only_scan(water.absolute(), folder))) for label, source in sources
+        ]
+    return sources, problems
+
+
+def _job(options: dict[str, Any], keeps_scan: bool) -> Job:
+    """Flags overrule a settings file."""
+    command, path, flip = (options.pop(name) for name in ("command", "settings", "flip"))
+    given = {name: value for name, value in options.items() if value is not None}
+    reading = {name: given.pop(name) for name in LOAD_OPTIONS if name in given}
+    steps: tuple[Call, ...] = (Call("preprocess"),)
+    if path is not None:
+        settings = read_settings(path)
+        steps, reading = settings.calls, (settings.arguments("load") or {}) | reading
+        if set(reading) - set(LOAD_OPTIONS):
+            raise InputError("The settings hold a value that load does not take. Save them again.")
+        for call in settings.calls:
+            if call.name in ANALYSES and call.name not in COMMANDS[command][2] and command != "info":
+                raise InputError(
+                    f"The settings are those of the page {settings.page}, and do not fit mrscore {command}."
+                )
+            if call.name in COMMANDS[command][2]:
+                same_method = given.get("method") in (None, call.arguments.get("method"))
+                given = (
+                    (call.arguments if same_method else {})
+                    | ({"basis": "simulated"} if call.name == "fit_basis" else {})
+                    | given
+                )
+    if "basis" in given:
+        given["basis"] = None if given["basis"] == "simulated" else load_basis(given["basis"])
+    if isinstance(given.get("prior"), str) and Path(given["prior"]).is_file():
+        given["prior"] = read_prior_sheet(Path(given["prior"]))
+    return Job(command, reading, flip, steps, given, keeps_scan)
+
+
+def _check_output(out: Path, inputs: list[Any], scans: int) -> None:
+    if out.exists():
+        # A scan may be spread over files that share its name or its folder, so no scan file is ever replaced.
+        is_input = any(path and Path(path).exists() and out.samefile(path) for path in inputs)
+        if is_input or (
+            out.is_file() and (found := recognise(out)) and found.module in ("philips", "varian", "bruker")
+        ):
+            raise InputError(f"--out would overwrite the input {out.name}. Choose another name.")
+    if not out.name.lower().endswith((*_SCAN_SUFFIXES, ".csv", ".json")):
+        raise InputError(
+            "--out has to end in .csv or .json for the table, .nii or .nii.gz for the scan, or .zip for maps."
+        )
+    if out.name.lower().endswith(_SCAN_SUFFIXES) and scans > 1:
+        raise InputError(
+            f"{out.name} can hold one scan, not {scans}. Give one input, or an --out that ends in .csv or .json."
+        )
 
 
 def _json(table: pd.DataFrame) -> str:
@@ -134,21 +178,14 @@ def _json(table: pd.DataFrame) -> str:
     return json.dumps(rows.where(rows.notna(), None).to_dict("records"), indent=1)
 
 
-def _write(out: Path, table: pd.DataFrame, outcomes: list[Outcome]) -> None:
-    if out.name.lower().endswith((".nii", ".nii.gz")):
-        if len(outcomes) > 1:
-            raise InputError(
-                "A NIfTI file holds one scan. Give one input, or an --out that ends in .csv or .json."
-            )
-        save(outcomes[0].scan, out)
+def _write(out: Path, table: pd.DataFrame, first: Outcome) -> None:
+    if first.scan is not None and out.suffix.lower() != ".zip":
+        save(first.scan, out)
         return
-    if out.suffix.lower() == ".zip":
-        if len(outcomes) > 1 or outcomes[0].maps is None:
-            raise InputError(
-                "A zip holds the maps of one grid. Give one input to mrsi, or an --out that ends in .csv."
-            )
-        with atomic_output(out) as draft:
-            draft.write_bytes(maps_as_nifti_zip(outcomes[0].maps))
-        return
+    content = {".json": _json(table).encode(), ".zip": first.maps_zip}.get(
+        out.suffix.lower(), csv_bytes(table)
+    )
+    if content is None:
+        raise InputError("A zip holds maps, which only mrscore mrsi makes. Give an --out that ends in .csv.")
     with atomic_output(out) as draft:
-        draft.write_bytes(_json(table).encode() if out.suffix.lower() == ".json" else csv_bytes(table))
+        draft.write_bytes(content)

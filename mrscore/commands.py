@@ -1,40 +1,73 @@
-"""What each subcommand does with one scan: a table to print, and perhaps a scan to save."""
+"""What each subcommand does with one scan: a table to print, and perhaps a scan or maps to save."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
-from mrscore.basis import Basis
 from mrscore.denoising.running import denoise
 from mrscore.detection.verdicts import detect
 from mrscore.errors import InputError
-from mrscore.formats.bases import load_basis
-from mrscore.imaging.results import Maps
+from mrscore.formats.gathering import Source
+from mrscore.formats.loading import MissingValuesError, load_source
+from mrscore.imaging.geometry import maps_as_nifti_zip
 from mrscore.imaging.running import map_metabolites
 from mrscore.measurement.quality import measure_quality
-from mrscore.preprocessing.pipeline import preprocess
 from mrscore.quantification.metabolite_table import fit_basis
 from mrscore.quantification.running import quantify
 from mrscore.scan import Scan
+from mrscore.sharing.workflow import Call, run_steps
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """`problem` is why a scan was skipped. `scan` and `maps_zip` are kept only if they are to be saved."""
+
     table: pd.DataFrame
-    scan: Scan
+    scan: Scan | None = None
     notes: tuple[str, ...] = ()
-    maps: Maps | None = None
+    maps_zip: bytes | None = None
+    problem: str = ""
 
 
-def _basis(options: dict[str, Any]) -> Basis | None:
-    path = options.pop("basis", "simulated")
-    return None if path == "simulated" else load_basis(path)
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Everything but the file. `basis` is present in `options` when metabolites are to be fitted."""
+
+    command: str
+    reading: dict[str, Any]
+    flip: bool
+    steps: tuple[Call, ...]
+    options: dict[str, Any]
+    keeps_scan: bool = False
+
+    def __call__(self, source: Source) -> Outcome:
+        try:
+            raw = load_source(source, self.reading, self.flip)
+        except InputError as error:
+            flags = ", ".join(map(flag, error.missing)) if isinstance(error, MissingValuesError) else ""
+            return Outcome(pd.DataFrame(), problem=f"{error} Use {flags}." if flags else str(error))
+        try:
+            scan = run_steps(raw, self.steps)
+            outcome = COMMANDS[self.command][1](raw, scan, self)
+        except InputError as error:
+            return Outcome(pd.DataFrame(), problem=f"{source.name}: {error}")
+        except Exception as error:
+            # One odd scan must not cost a whole batch.
+            return Outcome(
+                pd.DataFrame(),
+                problem=f"{source.name}: the analysis failed ({type(error).__name__}). Check the scan and the settings.",
+            )
+        notes = (*(step.note for step in scan.history), *outcome.notes)
+        return replace(outcome, notes=notes, scan=(outcome.scan or scan) if self.keeps_scan else None)
 
 
-def _info(raw: Scan, options: dict[str, Any]) -> Outcome:
-    scan = preprocess(raw)
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _info(raw: Scan, scan: Scan, job: Job) -> Outcome:
     row = {
         name: getattr(raw, name)
         for name in ("nucleus", "frequency_mhz", "dwell_s", "points", "echo_time_s", "sequence")
@@ -43,6 +76,7 @@ def _info(raw: Scan, options: dict[str, Any]) -> Outcome:
         "axes": " ".join(f"{dim}={size}" for dim, size in raw.sizes.items()),
         "has_water": raw.water is not None,
     }
+    row |= dict.fromkeys(("peak_ppm", "snr", "linewidth_hz", "quality"))
     if not scan.dims:
         quality = measure_quality(scan)
         row |= {
@@ -51,41 +85,42 @@ def _info(raw: Scan, options: dict[str, Any]) -> Outcome:
             "linewidth_hz": quality.linewidth_hz,
             "quality": quality.word,
         }
-    return Outcome(pd.DataFrame([row]), scan)
+    return Outcome(pd.DataFrame([row]))
 
 
-def _denoise(raw: Scan, options: dict[str, Any]) -> Outcome:
-    result = denoise(preprocess(raw), **options)
+def _denoise(raw: Scan, scan: Scan, job: Job) -> Outcome:
+    result = denoise(scan, **job.options)
     return Outcome(result.table, result.scan)
 
 
-def _quantify(raw: Scan, options: dict[str, Any]) -> Outcome:
-    scan = preprocess(raw)
-    if "basis" in options:
-        basis = _basis(options)
-        if options:
+def _quantify(raw: Scan, scan: Scan, job: Job) -> Outcome:
+    if "basis" in job.options:
+        if set(job.options) & {"method", "n_lines", "shape", "prior"}:
             raise InputError("--basis fits metabolites, and takes no option for lines. Leave the others out.")
-        fit = fit_basis(scan, basis)
-        return Outcome(fit.table, scan, fit.notes)
-    result = quantify(scan, **options)
+        fit = fit_basis(scan, **job.options)
+        return Outcome(fit.table, notes=fit.notes)
+    result = quantify(scan, **job.options)
     notes = [f"{row.name} is {row.value:.3f} ± {row.sd:.2g}." for row in result.summary.itertuples()]
-    return Outcome(result.table, scan, tuple(notes) if result.converged else ("The fit did not converge.",))
+    return Outcome(result.table, notes=tuple(notes) if result.converged else ("The fit did not converge.",))
 
 
-def _detect(raw: Scan, options: dict[str, Any]) -> Outcome:
-    result = detect(preprocess(raw), _basis(options), **options)
-    return Outcome(result.table, result.scan, result.notes)
+def _detect(raw: Scan, scan: Scan, job: Job) -> Outcome:
+    result = detect(scan, **job.options)
+    return Outcome(result.table, notes=result.notes)
 
 
-def _mrsi(raw: Scan, options: dict[str, Any]) -> Outcome:
-    result = map_metabolites(preprocess(raw), basis=_basis(options), **options)
-    return Outcome(result.table, result.scan, result.notes, result)
+def _mrsi(raw: Scan, scan: Scan, job: Job) -> Outcome:
+    result = map_metabolites(scan, **job.options)
+    return Outcome(
+        result.table, notes=result.notes, maps_zip=maps_as_nifti_zip(result) if job.keeps_scan else None
+    )
 
 
-COMMANDS: dict[str, tuple[str, Callable[[Scan, dict[str, Any]], Outcome]]] = {
-    "info": ("say what a file holds, and how good its spectrum is", _info),
-    "denoise": ("remove noise; --out FILE.nii.gz saves the denoised scan", _denoise),
-    "quantify": ("measure each line or, with --basis, each metabolite", _quantify),
-    "detect": ("say which metabolites are present", _detect),
-    "mrsi": ("map the metabolites of a grid, a row a voxel", _mrsi),
+# Each command: its summary, its work, and the analyses of a settings file that it takes.
+COMMANDS: dict[str, tuple[str, Callable[[Scan, Scan, Job], Outcome], tuple[str, ...]]] = {
+    "info": ("say what a file holds, and how good its spectrum is", _info, ()),
+    "denoise": ("remove noise; --out FILE.nii.gz saves the denoised scan", _denoise, ("denoise",)),
+    "quantify": ("measure each line or, with --basis, each metabolite", _quantify, ("quantify", "fit_basis")),
+    "detect": ("say which metabolites are present", _detect, ("detect",)),
+    "mrsi": ("map the metabolites of a grid, a row a voxel", _mrsi, ("map_metabolites",)),
 }

@@ -5,10 +5,12 @@ import streamlit as st
 from mrscore.plots.scalograms import scalogram_figure
 from mrscore.plots.spectra import Curve, fid_figure, spectrum_figure
 from mrscore.plots.style import BLUE, GREY
+from mrscore.sharing.workflow import Call
 from mrscore.simulation.presets import PRESETS, simulate
 from mrscore.ui import controls, simulation, state
 from mrscore.ui.frame import page
 from mrscore.ui.output import HOW_TO_READ_A_SCALOGRAM, chart, download_scan, download_table
+from mrscore.ui.record import record
 
 with page(
     "Simulate", "Build a scan whose truth is known, so that the other pages can show how close they get."
@@ -36,8 +38,10 @@ with page(
         ),
     )
     scan = state.remember("simulated", recipe, lambda: simulate(preset, **changes), keep=2)
-    made, chosen = state.NamedScan(PRESETS[preset].title, scan, preset), state.current()
+    call = Call("simulate", {"preset": preset} | changes)
+    made, chosen = state.NamedScan(PRESETS[preset].title, scan, preset, calls=(call,)), state.current()
     st.session_state["shown_scan"] = made
+    record().name, record().scan, record().calls = made.name, scan, [call]
     # A simulation follows the user once it was chosen or changed, but never pushes a scan from a file aside.
     if chosen is None or chosen.preset:
         if chosen is not None or st.session_state.setdefault("first_recipe", recipe) != recipe:

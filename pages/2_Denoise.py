@@ -4,12 +4,14 @@ import streamlit as st
 
 from mrscore.denoising.lab import add_noise
 from mrscore.denoising.running import DENOISERS
+from mrscore.sharing.workflow import Call
 from mrscore.ui import controls, state
 from mrscore.ui.denoising.comparison import comparison_section, denoised, pin_button
 from mrscore.ui.denoising.experiments import sweep_section, trust_section
 from mrscore.ui.denoising.result import details_section, figures_row, result_section
 from mrscore.ui.frame import page
 from mrscore.ui.output import download_scan
+from mrscore.ui.record import called, record
 from mrscore.ui.working import working_scan
 
 with page(
@@ -40,11 +42,15 @@ with page(
     scan = state.remember("noisier", (work.scan.digest, factor), lambda: add_noise(work.scan, factor))
     recipe = (method, tuple(settings.items()))
     result = denoised(scan, recipe)
+    if factor > 1:
+        called("add_noise", factor=factor)
+    steps = (*record().calls, Call("denoised", {"method": method} | settings))
+    called("denoise", method=method, **settings)
     with footer:
         pin_button(recipe)
 
     figures_row(result)
-    tabs = st.tabs(["Result", "Compare", "Sweep", "Can I trust it?"], key="denoise_tab", on_change="rerun")
+    tabs = controls.tabs(["Result", "Compare", "Sweep", "Can I trust it?"], "denoise_tab")
     if tabs[0].open or tabs[1].open:
         with tabs[0] if tabs[0].open else tabs[1]:
             place = st.container()
@@ -65,6 +71,10 @@ with page(
         st.button(
             "Use it on the other pages",
             on_click=state.set_current,
-            args=(state.NamedScan(f"{work.source.name}, denoised", result.scan, origin=work.source),),
+            args=(
+                state.NamedScan(
+                    f"{work.source.name}, denoised", result.scan, origin=work.source, calls=steps
+                ),
+            ),
             help="They will show the denoised scan, and take their error bars from the raw one.",
         )

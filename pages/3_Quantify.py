@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from mrscore.ui import controls
 from mrscore.ui.frame import page
 from mrscore.ui.quantifying.lines import line_controls, lines_section, paper_section
 from mrscore.ui.quantifying.metabolites import metabolites_section
@@ -11,11 +12,7 @@ with page(
     "Quantify", "Measure each line or metabolite: where it lies, how much there is, and how sure that is."
 ):
     work = working_scan("phosphorus")
-    tabs = (
-        st.tabs(["Lines", "Metabolites"], key="quantify_tab", on_change="rerun")
-        if work.scan.nucleus == "1H"
-        else []
-    )
+    tabs = controls.tabs(["Lines", "Metabolites"], "quantify_tab") if work.scan.nucleus == "1H" else []
     if tabs and tabs[1].open:
         with tabs[1]:
             metabolites_section(work)

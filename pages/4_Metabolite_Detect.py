@@ -9,6 +9,7 @@ from mrscore.ui.basis_choice import basis_controls
 from mrscore.ui.evidence import evidence_section
 from mrscore.ui.frame import page
 from mrscore.ui.output import notes, plain, table
+from mrscore.ui.record import called, record
 from mrscore.ui.working import working_scan
 
 VERDICTS = {
@@ -44,10 +45,13 @@ with page("Metabolite Detect", "Which metabolites does the scan hold? Click one 
             help_text = "The spectrum of one pure compound, in any scan or basis format. It is tested beside the others."
             profiles = controls.uploaded("A profile of your own", "profiles", help_text, load_basis)
         scan, basis = basis_controls(work.source, work.scan)
+    own_files = {name: controls.uploaded_name(name) for name in ("basis", "profiles")}
+    called("detect", false_alarm=false_alarm, **own_files)
     key = (scan.digest, basis, profiles, false_alarm)
     result = state.remember("detection", key, lambda: detect(scan, basis, false_alarm, profiles=profiles))
 
     found = result.table.set_index("name")
+    controls.restore("metabolite", "Lac", list(found.index))
     name = next(
         str(each)
         for each in (st.session_state.get("metabolite"), "Lac", found.index[0])
@@ -69,6 +73,7 @@ with page("Metabolite Detect", "Which metabolites does the scan hold? Click one 
                 )
     notes(result.notes)
 
+    record().controls["metabolite"] = name
     chosen = found.loc[name]
     st.subheader(f"{plain(name)}: {chosen['verdict']}", anchor=False)
     if chosen["verdict"] == "ambiguous":

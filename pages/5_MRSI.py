@@ -1,5 +1,7 @@
 """MRSI: a mask and metabolite maps from a grid of spectra."""
 
+from functools import partial
+
 import numpy as np
 import streamlit as st
 
@@ -13,6 +15,7 @@ from mrscore.ui.frame import guarded, page
 from mrscore.ui.imaging import sections
 from mrscore.ui.long_work import progress_bar
 from mrscore.ui.output import download, download_table, plain
+from mrscore.ui.record import called, record
 from mrscore.ui.working import chosen_voxel, working_scan
 
 TITLES = {"auto": "Quick: peak areas", "full": "Full: fit each voxel", "wavelet": "The paper's wavelets"}
@@ -52,6 +55,7 @@ with page("MRSI", "Turn a grid of spectra into maps of each metabolite. Click a 
         with progress_bar("Mapping…") as report:
             return map_metabolites(scan, method, basis=basis, progress=report, **settings)
 
+    called("map_metabolites", method=method, basis=basis and controls.uploaded_name("basis"), **settings)
     key = (scan.digest, method, basis, *settings.values())
     result = state.remember("maps", key, mapped, keep=1 if scan.fid.size > 2**22 else 3)
     with columns[1]:
@@ -80,7 +84,11 @@ with page("MRSI", "Turn a grid of spectra into maps of each metabolite. Click a 
         quality = controls.choice(
             "Quality", f"mrsi_quality_{method}", "How far each voxel can be trusted.", list(qualities)
         )
+    for dim in "xy":
+        controls.restore(work.source.key(f"index_{dim}"), scan.sizes[dim] // 2, (0, scan.sizes[dim] - 1))
     x, y, z = chosen_voxel(work.source)
+    record().controls |= {"index_x": x, "index_y": y}
+    record().notes += result.notes
     if scan.sizes["z"] > 1:
         with columns[4]:
             st.session_state.setdefault(work.source.key("index_z"), z)
@@ -91,10 +99,11 @@ with page("MRSI", "Turn a grid of spectra into maps of each metabolite. Click a 
     for text in result.notes:
         st.warning(plain(text), icon=":material/warning:")
     under = None
-    with guarded():
-        under = anatomy and state.remember(
-            "anatomy_slice", (anatomy, scan.digest, z), lambda: anatomy_under(anatomy, scan, z)
-        )
+    if anatomy is not None:
+        with guarded():
+            under = state.remember(
+                "anatomy_slice", (anatomy, scan.digest, z), partial(anatomy_under, anatomy, scan, z)
+            )
     unreliable = (result.mask & ~result.reliable)[:, :, z]
     view = SliceView(unreliable.shape, (x, y), unreliable, axis_sides(scan), under, opacity if under else 1.0)
     shown = sections.Shown(work.source, result, (x, y, z), view)
@@ -111,11 +120,7 @@ with page("MRSI", "Turn a grid of spectra into maps of each metabolite. Click a 
     )
 
     has_truth = scan.truth is not None and bool(scan.truth.maps)
-    tabs = st.tabs(
-        ["Voxel", "All spectra", "Regions", "Denoising", *["Truth"] * has_truth],
-        key="mrsi_tab",
-        on_change="rerun",
-    )
+    tabs = controls.tabs(["Voxel", "All spectra", "Regions", "Denoising", *["Truth"] * has_truth], "mrsi_tab")
     parts = (
         sections.voxel_section,
         sections.spectra_section,

@@ -72,3 +72,34 @@ def test_bad_input_exits_with_2_and_one_line(arguments, cause, brain, capsys):
     assert main([argument.format(brain) for argument in arguments]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
+
+
+@pytest.fixture
+def folder(tmp_path):
+    for seed in range(3):
+        mrs.save(mrs.simulate("phosphorus", seed=seed), tmp_path / f"scan{seed}.nii")
+    (tmp_path / "broken.nii").write_bytes((tmp_path / "scan0.nii").read_bytes()[:3000])
+    return tmp_path
+
+
+def test_a_folder_gives_one_table_and_a_bad_file_is_listed_and_skipped(folder, capsys):
+    assert main(["quantify", str(folder), "--out", str(folder / "all.csv")]) == 1
+    assert "Skipped broken.nii" in capsys.readouterr().err
+    assert sorted(set(pd.read_csv(folder / "all.csv")["file"])) == [
+        str(folder / f"scan{n}.nii") for n in range(3)
+    ]
+
+
+def test_a_dask_cluster_gives_the_same_table(folder, capsys):
+    from distributed import LocalCluster
+
+    assert main(["quantify", str(folder), "--json"]) == 1
+    alone = capsys.readouterr().out
+    options = {
+        "dashboard_address": None,
+        "worker_dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with LocalCluster(host="127.0.0.1", n_workers=1, threads_per_worker=2, **options) as cluster:
+        assert main(["quantify", str(folder), "--json", "--scheduler", cluster.scheduler_address]) == 1
+    assert capsys.readouterr().out == alone

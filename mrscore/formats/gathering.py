@@ -63,6 +63,30 @@ def gather(path: Path, scratch: Path) -> list[Source]:
     return _with_water(sources) or [Source((file,)) for file in files[:3]]
 
 
+def sources_at(path: Path, scratch: Path) -> list[Source]:
+    """A file is one scan. A folder or a zip may hold any number."""
+    try:
+        return (
+            gather(path, scratch)
+            if path.is_dir() or (path.is_file() and is_archive(path))
+            else [Source((path,))]
+        )
+    except OSError as error:
+        raise InputError(f"{shown_name(path)} cannot be opened ({error.strerror}). Check the path.") from None
+
+
+def only_scan(path: Path, scratch: Path) -> Source:
+    sources = sources_at(path, scratch)
+    if len(sources) != 1:
+        names = f" ({', '.join(source.name for source in sources[:4])}{', …' * (len(sources) > 4)})" * bool(
+            sources
+        )
+        raise InputError(
+            f"{shown_name(path)} holds {len(sources)} possible scans{names}. Name the one to open."
+        )
+    return sources[0]
+
+
 def is_archive(path: Path) -> bool:
     found = recognise(path)
     return found is not None and found.module == "archives"

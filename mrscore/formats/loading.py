@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mrscore.errors import InputError
-from mrscore.formats.gathering import Source, gather, is_archive, shown_name
+from mrscore.formats.gathering import Source, only_scan, shown_name
 from mrscore.formats.orientation import is_mirrored, shows_landmarks
 from mrscore.formats.plausibility import doubts, possible_values
 from mrscore.formats.recognition import recognise
@@ -60,9 +60,9 @@ def load(
         tempfile.TemporaryDirectory(prefix="mrscore-") as first,
         tempfile.TemporaryDirectory(prefix="mrscore-") as second,
     ):
-        source = _only_scan(Path(path), Path(first))
+        source = only_scan(Path(path), Path(first))
         if water is not None:
-            source = replace(source, water=_only_scan(Path(water), Path(second)))
+            source = replace(source, water=only_scan(Path(water), Path(second)))
         return load_source(source, given, bool(flip))
 
 
@@ -76,23 +76,6 @@ def load_source(source: Source, given: Mapping[str, Any], flip: bool = False) ->
         raise MissingValuesError(f"{source.name} {error}", error.missing) from None
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from None
-
-
-def _only_scan(path: Path, scratch: Path) -> Source:
-    try:
-        if not path.is_dir() and not (path.is_file() and is_archive(path)):
-            return Source((path,))
-        sources = gather(path, scratch)
-    except OSError as error:
-        raise InputError(f"{shown_name(path)} cannot be opened ({error.strerror}). Check the path.") from None
-    if len(sources) != 1:
-        names = f" ({', '.join(source.name for source in sources[:4])}{', …' * (len(sources) > 4)})" * bool(
-            sources
-        )
-        raise InputError(
-            f"{shown_name(path)} holds {len(sources)} possible scans{names}. Name the one to open."
-        )
-    return sources[0]
 
 
 def _read_all(paths: tuple[Path, ...]) -> tuple[str, Recording]:

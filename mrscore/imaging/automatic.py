@@ -84,7 +84,7 @@ def map_grid(
 ) -> Maps:
     """`scan` is referenced and phased."""
     shape, band = scan.fid.shape[:3], Band.of(scan)
-    is_bad = ~band.spectra.any(axis=1)
+    is_bad: BoolArray = np.asarray(~band.spectra.any(axis=1))
     reference = next((step.settings for step in reversed(scan.history) if step.name == "reference"), {})
     recognised = np.broadcast_to(reference.get("recognised", True), len(is_bad)) & ~is_bad
     lipid = np.zeros(len(is_bad))

@@ -15,6 +15,7 @@ from mrscore.quantification.misfit import misfit_factors
 from mrscore.quantification.running import quantify
 from mrscore.scan import Scan
 
+_MAX_STIFFNESS = 1.0
 # Amplitudes times these are on the scale of quick maps: the area of the singlet, or of three protons.
 _MAPPED = {
     "NAA": (TOTALS["tNAA"], 3),
@@ -48,6 +49,8 @@ def _basis_fitter(
 ) -> tuple[list[str], Callable[[ComplexArray], VoxelFit]]:
     """Every voxel starts from the fit of the mean spectrum, and keeps its baseline stiffness and its priors."""
     shared = run_basis_fit(mean, noise_sd, basis, start=Start(is_anchored=True), flexible=False)
+    # Against one voxel's noise a stiff baseline seems to do, but what it misses biases every voxel alike.
+    shared.model.stiffness = min(shared.model.stiffness, _MAX_STIFFNESS)
     groups = selectors(shared.model.components.names, {name: parts for name, (parts, _) in _MAPPED.items()})
     rows = (
         np.array([row * _MAPPED[name][1] for name, row in groups.items()])

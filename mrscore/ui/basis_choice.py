@@ -1,15 +1,15 @@
 """The basis that Quantify, Metabolite Detect and MRSI share."""
 
-from dataclasses import replace
-
 import streamlit as st
 
 from mrscore.basis import Basis
 from mrscore.formats.bases import load_basis
 from mrscore.scan import Scan
+from mrscore.sharing.workflow import with_experiment
 from mrscore.simulation.metabolites import experiment_of
 from mrscore.simulation.spins import SEQUENCES
 from mrscore.ui import controls, state
+from mrscore.ui.record import called
 
 
 def basis_controls(source: state.NamedScan, scan: Scan) -> tuple[Scan, Basis | None]:
@@ -31,6 +31,6 @@ def basis_controls(source: state.NamedScan, scan: Scan) -> tuple[Scan, Basis | N
             "Echo time (ms)", source.key("echo_time"), help_text, 0.0, 2000.0, shown_ms, 1.0, format="%g"
         )
     if (sequence, echo_ms) != (assumed.sequence, shown_ms):
-        changes = {"sequence": sequence, "echo_time_s": echo_ms / 1e3}
-        scan = replace(scan, raw=scan.raw and replace(scan.raw, **changes), **changes)
+        scan = with_experiment(scan, sequence, echo_ms / 1e3)
+        called("experiment", sequence=sequence, echo_time_s=echo_ms / 1e3)
     return scan, basis

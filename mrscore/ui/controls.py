@@ -15,30 +15,85 @@ from mrscore.plots.spectra import PARTS, View, usual_range_ppm
 from mrscore.scan import Scan
 from mrscore.settings import Setting
 from mrscore.ui.output import plain
+from mrscore.ui.record import pending, record
 
 T = TypeVar("T")
 
 
 def _kept(
-    widget: Callable[..., Any], label: str, key: str, help_text: str, *values: Any, **options: Any
+    widget: Callable[..., Any],
+    label: str,
+    key: str,
+    help_text: str,
+    default: Any,
+    allowed: Any,
+    /,
+    *values: Any,
+    **options: Any,
 ) -> Any:
-    return widget(label, *values, key=key, help=help_text, persist_state="session", **options)
+    """`allowed` is a list of choices or a (low, high) pair, against which a value from a link is checked."""
+    name = restore(key, default, allowed)
+    value = widget(label, *values, key=key, help=help_text, persist_state="session", **options)
+    if value != default:
+        record().controls[name] = value
+    return value
+
+
+def restore(key: str, default: Any, allowed: Any) -> str:
+    """Give a widget the value that a link or settings file has for it. Returns its name in those."""
+    name, reset = key.split("@")[0], st.session_state.get("reset_controls")
+    if reset is not None and name not in reset:
+        reset.add(name)
+        value = pending().pop(name, default)
+        if _fits(value, default, allowed):
+            if value != default or (key in st.session_state and default is not None):
+                st.session_state[key] = list(value) if isinstance(default, list) else value
+        else:
+            st.toast(f"The saved value for {plain(name)} does not fit this scan, and is left out.")
+    return name
+
+
+def _fits(value: Any, default: Any, allowed: Any) -> bool:
+    if isinstance(value, pd.DataFrame | dict) or isinstance(value, tuple | list) != isinstance(
+        default, tuple | list
+    ):
+        return False
+    items = value if isinstance(value, tuple | list) else [value]
+    if isinstance(default, tuple) and len(items) != len(default):
+        return False
+    if isinstance(allowed, list):
+        return all(item in allowed for item in items)
+    return value == default or all(
+        isinstance(item, type(allowed[0])) and allowed[0] <= item <= allowed[1] for item in items
+    )
+
+
+def tabs(labels: list[str], key: str) -> Sequence[Any]:
+    """Only the tab whose `open` is true should be drawn."""
+    name = restore(key, labels[0], labels)
+    drawn = st.tabs(labels, key=key, on_change="rerun")
+    record().controls[name] = next(
+        (label for label, tab in zip(labels, drawn, strict=True) if tab.open), labels[0]
+    )
+    return drawn
 
 
 def slider(
     label: str, key: str, help_text: str, low: Any, high: Any, default: Any, step: Any, **options: Any
 ) -> Any:
-    return _kept(st.slider, label, key, help_text, low, high, default, step, **options)
+    return _kept(st.slider, label, key, help_text, default, (low, high), low, high, default, step, **options)
 
 
 def number(
     label: str, key: str, help_text: str, low: Any, high: Any, default: Any, step: Any, **options: Any
 ) -> Any:
-    return _kept(st.number_input, label, key, help_text, low, high, default, step, **options)
+    return _kept(
+        st.number_input, label, key, help_text, default, (low, high), low, high, default, step, **options
+    )
 
 
 def toggle(label: str, key: str, help_text: str, default: bool = False) -> bool:
-    return bool(_kept(st.toggle, label, key, help_text, default))
+    return bool(_kept(st.toggle, label, key, help_text, default, [False, True], default))
 
 
 def choice(
@@ -53,7 +108,16 @@ def choice(
     titles = choices if isinstance(choices, Mapping) else {each: str(each) for each in choices}
     index = list(titles).index(default) if default in titles else 0
     return _kept(
-        st.selectbox, label, key, help_text, list(titles), index, format_func=titles.__getitem__, **options
+        st.selectbox,
+        label,
+        key,
+        help_text,
+        list(titles)[index],
+        list(titles),
+        list(titles),
+        index,
+        format_func=titles.__getitem__,
+        **options,
     )
 
 
@@ -61,7 +125,15 @@ def buttons(label: str, key: str, help_text: str, choices: Sequence[str], defaul
     """A few choices, all in view."""
     return str(
         _kept(
-            st.segmented_control, label, key, help_text, choices, default=default or choices[0], required=True
+            st.segmented_control,
+            label,
+            key,
+            help_text,
+            default or choices[0],
+            list(choices),
+            choices,
+            default=default or choices[0],
+            required=True,
         )
     )
 
@@ -69,7 +141,9 @@ def buttons(label: str, key: str, help_text: str, choices: Sequence[str], defaul
 def several(
     label: str, key: str, help_text: str, choices: Sequence[Any], default: Iterable[Any] = ()
 ) -> list[Any]:
-    return list(_kept(st.multiselect, label, key, help_text, choices, list(default)))
+    return list(
+        _kept(st.multiselect, label, key, help_text, list(default), list(choices), choices, list(default))
+    )
 
 
 def fold(label: str, **options: Any) -> Any:
@@ -114,17 +188,11 @@ def view_controls(scan: Scan, columns: Sequence[Any]) -> View:
         for n in np.arange(np.ceil(scan.ppm[0] / step), np.floor(scan.ppm[-1] / step) - 1, -1)
     ]
     usual = tuple(min(stops, key=lambda stop: abs(stop - end)) for end in usual_range_ppm(scan)[::-1])
+    usual = usual if usual[0] != usual[1] else (stops[0], stops[-1])
     with columns[0]:
         help_text = "The stretch of the spectrum in view. You can also drag in a plot to zoom, and double-click to go back."
-        key = f"range_{stops[0]}_{stops[-1]}_{usual}"
-        high, low = _kept(
-            st.select_slider,
-            "Range (ppm)",
-            key,
-            help_text,
-            stops,
-            usual if usual[0] != usual[1] else (stops[0], stops[-1]),
-        )
+        key = f"range@{stops[0]}_{stops[-1]}_{usual}"
+        high, low = _kept(st.select_slider, "Range (ppm)", key, help_text, usual, stops, stops, usual)
     with columns[1]:
         help_text = (
             "The real part has the sharpest peaks, but needs the right phase. The magnitude ignores phase."
@@ -133,7 +201,7 @@ def view_controls(scan: Scan, columns: Sequence[Any]) -> View:
     return View((low, max(high, low + step)), part)
 
 
-def uploaded(label: str, key: str, help_text: str, read: Callable[[Path], T]) -> T | None:
+def uploaded(label: str, key: str, help_text: str, read: Callable[[Path], T], keep: bool = True) -> T | None:
     """What `read` made of the last good upload, kept from page to page. `read` gets a file, or a folder of several."""
 
     def take() -> None:
@@ -156,7 +224,7 @@ def uploaded(label: str, key: str, help_text: str, read: Callable[[Path], T]) ->
     st.file_uploader(label, accept_multiple_files=True, key=widget_key, help=help_text, on_change=take)
     if problem := st.session_state.get(f"{key}_problem"):
         st.error(plain(problem), icon=":material/error:")
-    if key not in st.session_state:
+    if key not in st.session_state or not keep:
         return None
     names, value = st.session_state[key]
     st.button(
@@ -169,10 +237,20 @@ def uploaded(label: str, key: str, help_text: str, read: Callable[[Path], T]) ->
     return cast(T, value)
 
 
+def uploaded_name(key: str) -> str | None:
+    return st.session_state.get(key, (None,))[0]
+
+
 def table_editor(default: pd.DataFrame, key: str, **options: Any) -> pd.DataFrame:
     """An editable table whose edits survive a visit to another page, which Streamlit's own do not."""
+    name = key.split("@")[0]
+    if isinstance(saved := pending().pop(name, None), pd.DataFrame):
+        st.session_state[f"{key}_edited"] = saved.reindex(columns=default.columns)
+        st.session_state.pop(key, None)
     if key not in st.session_state:
         st.session_state[f"{key}_start"] = st.session_state.get(f"{key}_edited", default)
     edited = st.data_editor(st.session_state[f"{key}_start"], key=key, hide_index=True, **options)
     st.session_state[f"{key}_edited"] = edited.reset_index(drop=True)
+    if not edited.equals(default):
+        record().controls[name] = edited
     return edited

@@ -16,6 +16,8 @@ from mrscore.simulation.presets import PRESETS
 from mrscore.ui import state
 from mrscore.ui.opening import file_opener
 from mrscore.ui.output import plain
+from mrscore.ui.record import Record
+from mrscore.ui.sharing import follow_link, share_section
 
 PAGES = {
     "Home": ("app.py", ":material/home:"),
@@ -43,8 +45,13 @@ def page(name: str, introduction: str) -> Iterator[None]:
     st.header("mrscore" if name == "Home" else name, anchor=False)
     st.markdown(introduction)
     st.session_state["shown_scan"] = None
+    st.session_state["record"] = Record()
+    with guarded():
+        follow_link()
     with guarded():
         yield
+    with guarded():
+        share_section(name)
     with st.sidebar, guarded():
         _scan_card()
         if name != "Home":

@@ -12,6 +12,7 @@ from mrscore.formats.gathering import Source, gather
 from mrscore.formats.loading import MissingValuesError, load_source
 from mrscore.nuclei import NUCLEI
 from mrscore.scan import Scan
+from mrscore.sharing.workflow import Call
 from mrscore.ui import state
 from mrscore.ui.output import plain
 
@@ -57,7 +58,7 @@ def _open(values: dict[str, Any]) -> None:
             sources, problems = [], [str(error)]
         for source in sources:
             try:
-                opened.append(state.NamedScan(source.name, _load(source, values)))
+                opened.append(_named(source, _load(source, values)))
             except MissingValuesError as error:
                 question = question or (str(error), error.missing)
             except InputError as error:
@@ -71,6 +72,13 @@ def _open(values: dict[str, Any]) -> None:
     if values and problems and not opened:
         question = st.session_state["upload_question"]  # a mistyped value can be corrected
     st.session_state["upload_problems"], st.session_state["upload_question"] = problems, question
+
+
+def _named(source: Source, scan: Scan) -> state.NamedScan:
+    read = next((step.settings for step in reversed(scan.history) if step.name == "load"), {})
+    given = {name: value for name, value in read.items() if name not in ("format", "mirrored")}
+    files = {"path": source.name} | ({"water": source.water.name} if source.water else {})
+    return state.NamedScan(source.name, scan, calls=(Call("load", files | given),))
 
 
 def _load(source: Source, values: dict[str, Any]) -> Scan:

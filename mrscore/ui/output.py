@@ -13,6 +13,7 @@ import streamlit as st
 from mrscore.formats.saving import save
 from mrscore.formats.tables import csv_bytes
 from mrscore.scan import Scan
+from mrscore.ui.record import record
 
 HOW_TO_READ_A_SCALOGRAM = (
     "A scalogram shows when each frequency is present: time runs upwards, and brighter is stronger. "
@@ -29,7 +30,9 @@ def plain(text: object) -> str:
 
 
 def chart(figure: go.Figure, how_to_read: str, key: str, **options: Any) -> Any:
-    config = {"displaylogo": False, "toImageButtonOptions": {"filename": key, "scale": 2}}
+    kind = st.session_state.get("figure_format", "png")
+    config = {"displaylogo": False, "toImageButtonOptions": {"filename": key, "scale": 2, "format": kind}}
+    record().figures.append((figure, how_to_read))
     event = st.plotly_chart(figure, key=key, config=config, alt=how_to_read or None, **options)
     if how_to_read:
         st.caption(how_to_read)
@@ -56,6 +59,7 @@ def table(frame: pd.DataFrame, columns: Mapping[str, tuple[str, str]], file_name
 
 
 def download_table(frame: pd.DataFrame, file_name: str, label: str = "Download the table") -> None:
+    record().tables.append((file_name.replace("_", " ").capitalize(), frame))
     help_text = "A CSV file with every column at full precision."
     download(label, lambda: csv_bytes(frame), f"{file_name}.csv", "text/csv", help_text)
 
@@ -79,6 +83,7 @@ def download(label: str, make: Any, file_name: str, mime: str, help_text: str) -
 
 def notes(texts: tuple[str, ...]) -> None:
     """A result's warnings stand out, and its assumptions are in view."""
+    record().notes += texts
     for text in texts:
         if "another" in text or "did not converge" in text:
             st.warning(plain(text), icon=":material/warning:")

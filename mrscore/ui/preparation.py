@@ -7,11 +7,12 @@ import streamlit as st
 
 from mrscore.measurement.quality import measure_quality
 from mrscore.plots.preparation import averages_figure, before_and_after_figure
-from mrscore.preprocessing.pipeline import preprocess
 from mrscore.preprocessing.water import WATER_BAND_PPM
 from mrscore.scan import Scan, Step
+from mrscore.sharing.workflow import Call, run_steps
 from mrscore.ui import controls, state
 from mrscore.ui.output import chart, download_scan, plain
+from mrscore.ui.record import pending, record
 
 _MODES = ("Auto", "Off", "By hand")
 _STEP_WORDS = {
@@ -31,29 +32,38 @@ def prepare(source: state.NamedScan) -> Scan:
     with place:
         panel = controls.fold("Preparation: see and change the steps", key="preparation", on_change="rerun")
     options_key = source.key("preparation_options")
+    if (restored := pending().pop("preparation_options", None)) is not None:
+        st.session_state[options_key] = restored
     if panel.open:
         with panel:
+            before = set(record().controls)
             st.session_state[options_key] = _step_controls(source)
+            st.session_state[f"{options_key}_controls"] = {
+                k: v for k, v in record().controls.items() if k not in before
+            }
+    # The folded panel draws no widgets, but a link still has to carry them.
+    record().controls |= st.session_state.get(f"{options_key}_controls", {})
     options = st.session_state.get(options_key) or _defaults(source)
+    changed = {
+        name: value
+        for name, value in options.items()
+        if value is not True and value is not None and name != "flip"
+    }
+    calls = [*[Call("flip")] * bool(options.get("flip")), Call("preprocess", changed)]
+    record().calls += calls
 
     def run() -> Scan:
         with st.spinner("Preparing the scan…"):
-            steps = dict(options)
-            return preprocess(flipped(raw) if steps.pop("flip", False) else raw, **steps)
+            return run_steps(raw, calls)
 
     keep = 1 if raw.fid.size > 2**22 else 3
-    scan = state.remember("prepared", (raw.digest, tuple(options.items())), run, keep)
+    scan = state.remember("prepared", (raw.digest, repr(calls)), run, keep)
     with heading:
         st.caption(_summary(scan, scan.history[len(raw.history) :]))
     if panel.open:
         with panel:
             _outcome(raw, scan)
     return scan
-
-
-def flipped(scan: Scan) -> Scan:
-    water = scan.water and scan.water.with_fid(scan.water.fid.conj())
-    return scan.with_fid(scan.fid.conj(), Step("flip", "Flipped, as asked."), water=water, truth=None)
 
 
 def _defaults(source: state.NamedScan) -> dict[str, Any]:

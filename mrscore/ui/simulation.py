@@ -140,7 +140,7 @@ def table_controls(preset: str, model: LineModel | TissueModel) -> dict[str, Any
             {"phase_deg": 0, "gauss_hz": 0}
         )
         with place:
-            key = f"{preset}_lines_{pd.util.hash_pandas_object(lines).sum()}"
+            key = f"{preset}_lines@{pd.util.hash_pandas_object(lines).sum()}"
             return {"lines": controls.table_editor(lines, key, column_config=config, num_rows="dynamic")}
     st.caption(
         "Double-click a concentration to change it. Lip are lipids and MM macromolecules, named after their ppm."

@@ -2,13 +2,14 @@
 
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, TypeVar
 
 import streamlit as st
 
 from mrscore.scan import Scan
+from mrscore.sharing.workflow import Call
 from mrscore.simulation.presets import PRESETS, simulate
 
 T = TypeVar("T")
@@ -19,13 +20,14 @@ _MAX_OPEN_BYTES = 512 * 2**20
 @dataclass(frozen=True)
 class NamedScan:
     """A scan as it was opened, before any preparation. `preset` is set for a built-in example,
-    and `origin` for a scan that the Denoise page made from another.
+    and `origin` for a scan that the Denoise page made from another. `calls` makes the scan again.
     """
 
     name: str
     scan: Scan
     preset: str | None = None
     origin: "NamedScan | None" = None
+    calls: tuple[Call, ...] = ()
 
     @property
     def is_simulated(self) -> bool:
@@ -38,7 +40,9 @@ class NamedScan:
 
 @lru_cache(maxsize=len(PRESETS))
 def example(preset: str) -> NamedScan:
-    return NamedScan(PRESETS[preset].title, simulate(preset), preset)
+    return NamedScan(
+        PRESETS[preset].title, simulate(preset), preset, calls=(Call("simulate", {"preset": preset}),)
+    )
 
 
 def current() -> NamedScan | None:
@@ -65,7 +69,7 @@ def add_to_library(opened: list[NamedScan]) -> list[str]:
             copy += 1
             name = f"{each.name} ({copy})"
         scans.pop(name, None)
-        scans[name] = NamedScan(name, each.scan)
+        scans[name] = replace(each, name=name)
         if index == len(opened) - 1:
             set_current(scans[name])
     while len(scans) > _MAX_OPEN_SCANS or (

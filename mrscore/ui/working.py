@@ -9,6 +9,7 @@ from mrscore.scan import GRID_DIMS, Scan
 from mrscore.ui import controls, state
 from mrscore.ui.output import plain
 from mrscore.ui.preparation import prepare
+from mrscore.ui.record import called, record
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ def working_scan(
         source = None
     source = source or state.example(example)
     st.session_state["shown_scan"] = source
+    record().calls += source.calls
     for step in source.scan.history:
         if step.name == "warning":
             st.warning(plain(step.note), icon=":material/warning:")
@@ -58,6 +60,7 @@ def working_scan(
             scan = scan.select(
                 **_indices(source, scan, dict(zip(GRID_DIMS, chosen_voxel(source), strict=True)))
             )
+    record().name, record().scan = source.name, scan
     return Work(source, scan)
 
 
@@ -96,5 +99,6 @@ def _indices(source: state.NamedScan, scan: Scan, defaults: dict[str, int]) -> d
                 key = source.key(f"index_{dim}")
                 st.session_state.setdefault(key, defaults[dim])
                 help_text = f"The position along the axis “{plain(dim)}”, from 0 to {last}."
-                indices[dim] = controls.number(plain(dim), key, help_text, 0, last, "min", 1)
+                indices[dim] = controls.number(plain(dim), key, help_text, 0, last, None, 1) or 0
+    called("select", **indices)
     return indices

@@ -7,15 +7,17 @@ import streamlit as st
 
 from mrscore.denoising.gain import reference_for
 from mrscore.denoising.lab import describe_settings, ranking, score_db
-from mrscore.denoising.running import Denoised, denoise
+from mrscore.denoising.running import DENOISERS, Denoised, denoise
 from mrscore.denoising.snr import snr_db
+from mrscore.errors import check_choice
 from mrscore.plots.scalograms import scalogram_figure
 from mrscore.plots.spectra import Curve, View, bar_figure, spectrum_figure
 from mrscore.plots.style import GREY, SERIES
 from mrscore.scan import Scan
-from mrscore.settings import Recipe
+from mrscore.settings import Recipe, resolve_settings
 from mrscore.ui import state
 from mrscore.ui.output import chart, table
+from mrscore.ui.record import pending, record
 
 _STARTERS: tuple[Recipe, ...] = (("auto", ()), ("sltf", ()), ("broadening", ()))
 _COLUMNS = {
@@ -39,7 +41,16 @@ def pinned() -> dict[str, Recipe]:
     pins: dict[str, Recipe] = st.session_state.setdefault(
         "pinned", {_title(each): each for each in _STARTERS}
     )
+    if isinstance(saved := pending().pop("pinned", None), tuple):
+        pins.clear()
+        pins |= {_title(each): each for each in map(_recipe_from, saved[: len(SERIES)])}
+    record().controls["pinned"] = [[method, dict(settings)] for method, settings in pins.values()]
     return pins
+
+
+def _recipe_from(saved: Any) -> Recipe:
+    method = check_choice("A pinned method", saved[0], DENOISERS)
+    return method, tuple(resolve_settings(DENOISERS[method].settings, saved[1], "A pinned method").items())
 
 
 def _title(recipe: Recipe) -> str:

@@ -13,6 +13,7 @@ from mrscore.plots.spectra import Curve, View, bar_figure, spectrum_figure
 from mrscore.plots.style import BLUE, GREEN, GREY, ORANGE, band
 from mrscore.ui import state
 from mrscore.ui.output import HOW_TO_READ_A_SCALOGRAM, chart, download_table, plain
+from mrscore.ui.record import record
 
 _LOST = "rgba(213,94,0,0.2)"
 _APPARENT = (
@@ -68,6 +69,7 @@ def figures_row(result: Denoised) -> None:
     shown.append(("Apparent peak SNR (flatters)", f"{old_snr} → {new_snr}", _APPARENT))
     for column, (label, value, help_text) in zip(st.columns(len(shown)), shown, strict=True):
         column.metric(label, value, help=help_text)
+        record().notes.append(f"{label}: {value}")
 
     if (result.true_gain_db or 0) < -0.05 or (result.true_gain_db is None and result.gain.high_db < 0):
         st.warning(

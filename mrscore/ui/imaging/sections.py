@@ -195,5 +195,5 @@ def truth_section(shown: Shown) -> None:
     )
     if np.isfinite(error_percent).any():
         st.caption(
-            f"Red voxels are measured too high and blue ones too low. The mean error is {np.nanmean(np.abs(error_percent)):.1f} %."
+            f"Red voxels are too high and blue ones too low. The mean error is {np.nanmean(np.abs(error_percent)):.1f} %."
         )

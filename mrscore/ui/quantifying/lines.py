@@ -16,6 +16,7 @@ from mrscore.scan import Scan
 from mrscore.ui import controls, state
 from mrscore.ui.output import chart, download_table, plain, table
 from mrscore.ui.quantifying.peeling import peeling_section
+from mrscore.ui.record import called
 
 _LINE_COLUMNS = {
     "name": ("Line", ""),
@@ -102,7 +103,7 @@ def _prior_editor(scan: Scan) -> pd.DataFrame:
         for name, title in zip(SHEET_COLUMNS, _SHEET_TITLES, strict=True)
     }
     with place:
-        key = f"prior_{pd.util.hash_pandas_object(start).sum()}"
+        key = f"prior@{pd.util.hash_pandas_object(start).sum()}"
         sheet = controls.table_editor(start, key, column_config=config, num_rows="dynamic", height=220)
         download_table(sheet, "prior_knowledge", "Download this prior knowledge")
     return sheet
@@ -113,6 +114,7 @@ def lines_section(scan: Scan, options: dict[str, Any], view: View) -> Quantified
         scan.digest,
         *(value.to_csv() if isinstance(value, pd.DataFrame) else value for value in options.values()),
     )
+    called("quantify", **options)
     result = state.remember("lines", key, lambda: quantify(scan, **options))
     if not result.converged:
         st.warning(

@@ -1,0 +1,81 @@
+"""The flags of the `mrscore` command."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from mrscore import __version__
+from mrscore.commands import COMMANDS, flag
+from mrscore.denoising.running import DENOISERS
+from mrscore.errors import InputError
+from mrscore.imaging.running import METHODS as MAP_METHODS
+from mrscore.settings import Setting
+
+LOAD_OPTIONS = {
+    "dwell_s": (float, "the time between samples, in seconds"),
+    "frequency_mhz": (float, "the scanner frequency"),
+    "nucleus": (str, "such as 1H or 31P"),
+    "begin_s": (float, "the time of the first sample, in seconds"),
+    "echo_time_s": (float, "the echo time, in seconds"),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def _add_settings(parser: argparse.ArgumentParser, settings: Sequence[Setting]) -> None:
+    for setting in {setting.name: setting for setting in reversed(settings)}.values():
+        is_list = isinstance(setting.default, tuple)
+        kind = (lambda text: [int(part) for part in text.split(",")]) if is_list else type(setting.default)
+        parser.add_argument(
+            flag(setting.name), type=kind, help=setting.help + " Separate them with commas." * is_list
+        )
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="mrscore", description="Without a command, start the dashboard.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"mrscore {__version__}")
+    parser.add_argument("--port", type=int, help="the dashboard's port (default: 8501, or the next free one)")
+    parser.add_argument(
+        "--address", default="127.0.0.1", help="listen here instead of on loopback; there is no login"
+    )
+    parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
+    subparsers = parser.add_subparsers(dest="command")
+    commands = {}
+    for name, (summary, *_) in COMMANDS.items():
+        commands[name] = command = subparsers.add_parser(
+            name, help=summary, description=summary, allow_abbrev=False
+        )
+        command.add_argument("files", nargs="+", type=Path, metavar="FILE", help="scans, folders or zips")
+        command.add_argument("--json", action="store_true", help="print the table as JSON")
+        command.add_argument(
+            "--out",
+            type=Path,
+            help="write the table (.csv, .json), the scan (.nii, .nii.gz) or the maps (.zip)",
+        )
+        command.add_argument("--settings", type=Path, help="a settings file from the dashboard")
+        command.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+        reading = command.add_argument_group("what the file leaves out")
+        for option, (kind, text) in LOAD_OPTIONS.items():
+            reading.add_argument(flag(option), type=kind, help=text)
+        reading.add_argument("--water", type=Path, help="the unsuppressed water scan")
+        reading.add_argument("--flip", action="store_true", help="mirror the spectrum")
+    commands["denoise"].add_argument("--method", help=", ".join(DENOISERS))
+    _add_settings(commands["denoise"], [setting for each in DENOISERS.values() for setting in each.settings])
+    commands["quantify"].add_argument("--method", help="auto or wavelet")
+    commands["quantify"].add_argument(
+        "--n-lines", type=int, help="how many lines to measure (default: automatic)"
+    )
+    commands["quantify"].add_argument("--shape", help="auto, lorentzian, gaussian or voigt")
+    commands["quantify"].add_argument("--prior", help="31P, 2H, or a sheet of prior knowledge")
+    for name in ("quantify", "detect", "mrsi"):
+        commands[name].add_argument("--basis", help="a basis file or folder, or the word simulated")
+    commands["detect"].add_argument("--false-alarm", type=float, help="for each metabolite (default: 0.01)")
+    commands["mrsi"].add_argument("--method", help="auto (quick), full or wavelet")
+    _add_settings(commands["mrsi"], [setting for declared in MAP_METHODS.values() for setting in declared])
+    return parser

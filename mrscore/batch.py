@@ -1,0 +1,47 @@
+"""Run one command on many scans: on all cores, or on a Dask cluster."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+from mrscore.errors import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def run_all(
+    work: Callable[[Item], Result], items: Sequence[Item], scheduler: str | None = None
+) -> Iterator[Result]:
+    """The results in the order of `items`, each as soon as it is there."""
+    if scheduler is not None:
+        yield from _on_cluster(work, items, scheduler)
+    elif len(items) < 3:
+        yield from map(work, items)  # starting workers would take longer than the work
+    else:
+        from joblib import Parallel, delayed
+
+        yield from Parallel(n_jobs=-1, return_as="generator")(delayed(work)(item) for item in items)
+
+
+def _on_cluster(work: Callable[[Item], Result], items: Sequence[Item], scheduler: str) -> Iterator[Result]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask. Install it with pip install ".[cluster]" in the mrscore folder.'
+        ) from None
+    try:
+        client = Client(scheduler, timeout=10)
+    except (OSError, ValueError):
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler}. Start one with dask scheduler, and give its address."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=30)
+        except TimeoutError:
+            raise InputError(
+                f"The scheduler at {scheduler} has no workers. Start one with dask worker {scheduler}."
+            ) from None
+        for future in client.map(work, list(items), pure=False):
+            yield future.result()

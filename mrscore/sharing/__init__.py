@@ -1,0 +1,1 @@
+"""Results that can be repeated and passed on: workflows, settings files and reports."""

@@ -1,0 +1,107 @@
+"""What a page did, as a list of calls that can be run again or written out as Python."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from mrscore.denoising.lab import add_noise
+from mrscore.denoising.running import denoise
+from mrscore.errors import InputError, check_choice
+from mrscore.preprocessing.pipeline import preprocess
+from mrscore.scan import Scan, Step
+
+SOURCES = ("simulate", "load")
+ANALYSES = ("denoise", "quantify", "fit_basis", "detect", "map_metabolites")
+# Arguments that name a file which a settings file cannot hold.
+OWN_FILES = ("basis", "profiles")
+
+
+@dataclass(frozen=True)
+class Call:
+    """`name` is a source, a key of `STEPS` or an analysis. `arguments` holds plain values and tables."""
+
+    name: str
+    arguments: dict[str, Any] = field(default_factory=dict)
+
+
+def flipped(scan: Scan) -> Scan:
+    water = scan.water and scan.water.with_fid(scan.water.fid.conj())
+    return scan.with_fid(scan.fid.conj(), Step("flip", "Flipped, as asked."), water=water, truth=None)
+
+
+def with_experiment(scan: Scan, sequence: str, echo_time_s: float) -> Scan:
+    raw = scan.raw and with_experiment(scan.raw, sequence, echo_time_s)
+    return replace(scan, raw=raw, sequence=sequence, echo_time_s=echo_time_s)
+
+
+# Each step from scan to scan: how to run it, and how to write it.
+STEPS: dict[str, tuple[Callable[..., Scan], str]] = {
+    "flip": (
+        flipped,
+        "scan.with_fid(scan.fid.conj(), water=scan.water and scan.water.with_fid(scan.water.fid.conj()))",
+    ),
+    "preprocess": (preprocess, "mrs.preprocess(scan, {})"),
+    "select": (Scan.select, "scan.select({})"),
+    "add_noise": (add_noise, "mrs.add_noise(scan, {})"),
+    "denoised": (lambda scan, **settings: denoise(scan, **settings).scan, "mrs.denoise(scan, {}).scan"),
+    "experiment": (
+        with_experiment,
+        "dataclasses.replace(scan, raw=scan.raw and dataclasses.replace(scan.raw, {0}), {0})",
+    ),
+}
+
+
+def run_steps(scan: Scan, calls: Sequence[Call]) -> Scan:
+    for call in calls:
+        if call.name not in SOURCES + ANALYSES:
+            try:
+                scan = STEPS[check_choice("A step of the settings", call.name, STEPS)][0](
+                    scan, **call.arguments
+                )
+            except TypeError:
+                raise InputError(
+                    f"The settings give {call.name} a value that it does not take. Save them again."
+                ) from None
+    return scan
+
+
+def as_python(calls: Sequence[Call]) -> str:
+    """A script that leaves the page's numbers in `result`. Every value goes through repr, so text stays text."""
+    lines = []
+    for call in calls:
+        arguments = dict(call.arguments)
+        first = [
+            repr(arguments.pop(name))
+            for name in ("preset", "path")
+            if call.name in SOURCES and name in arguments
+        ]
+        listed = ", ".join(first + [_argument(name, value) for name, value in arguments.items()])
+        if call.name in SOURCES:
+            lines.append(f"scan = mrs.{call.name}({listed})")
+        elif call.name in ANALYSES:
+            lines += [f"result = mrs.{call.name}(scan, {listed})", "print(result.table.to_string())"]
+        else:
+            lines.append(f"scan = {STEPS[call.name][1].format(listed)}")
+    body = "\n".join(lines).replace("(scan, )", "(scan)")
+    imports = ["import dataclasses"] * ("dataclasses." in body) + ["import pandas as pd"] * (
+        "pd.DataFrame" in body
+    )
+    return "\n".join([*imports, "import mrscore as mrs", "", body, ""])
+
+
+def _argument(name: str, value: Any) -> str:
+    if name in OWN_FILES:
+        return f"{name}=mrs.load_basis({value!r})"
+    if isinstance(value, pd.DataFrame):
+        columns = "".join(f"\n    {column!r}: {cells!r}," for column, cells in table_columns(value).items())
+        return f"{name}=pd.DataFrame({{{columns}\n}})"
+    return f"{name}={value!r}" if name.isidentifier() else f"**{ {name: value}!r}"
+
+
+def table_columns(table: pd.DataFrame) -> dict[str, list[Any]]:
+    return {
+        str(name): [None if pd.isna(cell) else cell for cell in column.tolist()]
+        for name, column in table.items()
+    }

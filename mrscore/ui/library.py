@@ -1,0 +1,69 @@
+"""The scans that are open, compared in one table."""
+
+from functools import partial
+
+import pandas as pd
+import streamlit as st
+
+from mrscore.errors import InputError
+from mrscore.measurement.quality import measure_quality
+from mrscore.preprocessing.pipeline import preprocess
+from mrscore.quantification.metabolite_table import TOTALS, fit_basis
+from mrscore.quantification.running import quantify
+from mrscore.scan import Scan
+from mrscore.ui import state
+from mrscore.ui.long_work import progress_bar
+from mrscore.ui.output import table
+
+
+def library_section() -> None:
+    scans, rows = state.library(), list[dict[str, object]]()
+    st.subheader("Your scans side by side", anchor=False)
+    with progress_bar("Measuring…") as report:
+        for name, each in scans.items():
+            report(len(rows) / len(scans))
+            rows.append(
+                {"scan": name}
+                | state.remember("overview", each.scan.digest, partial(_overview, each.scan), keep=64)
+            )
+    frame = pd.DataFrame(rows)
+    columns = {
+        "scan": ("Scan", ""),
+        "quality": ("Quality", ""),
+        "snr": ("SNR", "%.0f"),
+        "linewidth_hz": ("Width (Hz)", "%.1f"),
+    }
+    table(
+        frame,
+        columns
+        | {name: (name, "%.2f") for name in frame if name not in columns and not name.endswith("_sd")},
+        "scans",
+    )
+    st.caption(
+        "Each was prepared and fitted with the defaults. The download adds the uncertainties. Switch between them in the sidebar."
+    )
+
+
+def _overview(raw: Scan) -> dict[str, object]:
+    if raw.is_grid:
+        return {"quality": "a grid: see MRSI"}
+    try:
+        quality = measure_quality(scan := preprocess(raw))
+        row: dict[str, object] = {
+            "quality": quality.word,
+            "snr": quality.snr,
+            "linewidth_hz": quality.linewidth_hz,
+        }
+        if scan.nucleus == "1H":
+            fitted = fit_basis(scan).table
+            ratios = fitted[fitted["name"].isin(set(TOTALS) - {"tCr"})]
+            found = zip(
+                ratios["name"] + "/tCr", ratios["ratio_to_tcr"], ratios["ratio_to_tcr_sd"], strict=True
+            )
+        else:
+            found = quantify(scan).summary.itertuples(index=False)
+    except InputError:
+        return {"quality": "needs a choice: open it"}
+    return row | {
+        key: number for name, value, sd in found for key, number in ((name, value), (f"{name}_sd", sd))
+    }

@@ -1,0 +1,126 @@
+import io
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from streamlit.testing.v1 import AppTest
+
+import mrscore as mrs
+from mrscore.cli import main
+from mrscore.launch import app_path
+from mrscore.sharing.report import html_report
+from mrscore.sharing.settings_file import Settings
+from mrscore.ui.frame import PAGES
+from mrscore.ui.state import example
+
+# A page, some controls, and the heading of the table that holds its numbers.
+CASES = [
+    ("Denoise", {"method": "sltf", "sltf_g": 0.7, "sltf_sizes": [32, 8], "noise_factor": 2.0}, "Stages"),
+    ("Quantify", {"has_prior": True}, "Lines"),
+    (
+        "Quantify",
+        {"current_scan": example("tumour"), "quantify_tab": "Metabolites", "fit_range": (1.0, 4.0)},
+        "Metabolites",
+    ),
+    ("Metabolite Detect", {"false_alarm": 0.05}, "Verdicts"),
+    ("MRSI", {"mrsi_tissue_share": 0.5}, "Voxels"),
+]
+
+
+def numbers(app, heading):
+    assert not app.error and not app.exception
+    return dict(app.session_state["record"].tables)[heading]
+
+
+def follow(name, link):
+    app = AppTest.from_file(app_path().parent / PAGES[name][0], default_timeout=120)
+    app.query_params["s"] = link.split("?s=")[-1]
+    return app.run()
+
+
+@pytest.mark.parametrize(("name", "controls", "heading"), CASES)
+def test_the_snippet_and_the_link_give_the_pages_numbers(name, controls, heading, open_page):
+    app = open_page(name, share=True, **controls)
+    shown, (link, snippet), names = numbers(app, heading), [code.value for code in app.code], {}
+    exec(snippet, names)
+    pd.testing.assert_frame_equal(names["result"].table, shown.sort_index()[names["result"].table.columns])
+    pd.testing.assert_frame_equal(numbers(follow(name, link), heading), shown)
+
+
+def test_a_link_carries_a_changed_simulation_and_its_preparation(open_page):
+    app = open_page("Simulate", phosphorus_noise=250.0, current_scan=example("phosphorus"))
+    app.session_state[app.session_state["current_scan"].key("shift_ppm")] = "Auto"
+    app.switch_page(PAGES["Quantify"][0]).run()
+    app.session_state["share"] = app.session_state["preparation"] = True
+    shown = numbers(app.run(), "Lines")
+    assert shown["amplitude_sd"].max() < 300
+    pd.testing.assert_frame_equal(numbers(follow("Quantify", app.code[0].value), "Lines"), shown)
+
+
+@pytest.mark.parametrize(
+    "link", ["junk", Settings("Denoise", (), {"sltf_g": 99.0, "method": [1], "range": 3}).to_link()]
+)
+def test_a_damaged_link_still_shows_a_result(link):
+    app = follow("Denoise", link)
+    assert app.get("plotly_chart") and not app.exception
+    assert ["damaged" in error.value for error in app.error] == [True] * (link == "junk")
+
+
+def test_the_command_line_repeats_a_page_from_its_settings_file(open_page, tmp_path, capsys):
+    mrs.save(mrs.simulate("brain"), tmp_path / "brain.nii")
+    app = open_page("Denoise", mrs.load(tmp_path / "brain.nii"), method="wiener", wiener_g=1.5, share=True)
+    (tmp_path / "settings.json").write_text(Settings.from_link(app.code[0].value.split("?s=")[1]).to_json())
+    assert (
+        main(
+            ["denoise", str(tmp_path / "brain.nii"), "--settings", str(tmp_path / "settings.json"), "--json"]
+        )
+        == 0
+    )
+    assert np.allclose(
+        pd.read_json(io.StringIO(capsys.readouterr().out))["gain_db"], numbers(app, "Stages")["gain_db"]
+    )
+
+
+def test_a_version_1_settings_file_opens(open_page):
+    content = (Path(__file__).parent / "settings_v1.json").read_bytes()
+    app = open_page("Denoise", share=True)
+    app.session_state["share"] = True
+    next(each for each in app.file_uploader if "settings" in each.label).set_value(
+        [("s.json", content, "application/json")]
+    ).run()
+    assert (
+        app.selectbox("method").value,
+        app.slider("sltf_g").value,
+        app.multiselect("sltf_sizes").value,
+    ) == ("sltf", 0.7, [32, 8])
+    with pytest.raises(mrs.InputError, match="newer"):
+        Settings.from_json(json.dumps(json.loads(content) | {"version": 2}))
+
+
+def test_the_report_is_whole_and_keeps_text_as_text(open_page):
+    hostile = "<img src=x onerror=alert(1)></script>"
+    lines = mrs.simulate("phosphorus").truth.lines.assign(name=hostile)
+    done = open_page("Quantify", mrs.simulate("phosphorus", lines=lines)).session_state["record"]
+    report = html_report("Quantify", hostile, done.scan, done.calls, done.figures, done.tables)
+    assert "<img src=x" not in report and "<script src" not in report
+    assert report.count("Plotly.newPlot(") >= len(done.figures) > 2
+    assert all(
+        part in report for part in ("Serrai", "MRSinMRS", "Processing history", f"mrscore {mrs.__version__}")
+    )
+
+
+def test_several_scans_are_compared_and_can_be_switched_between(open_page, tmp_path):
+    for preset in ("brain", "tumour"):
+        mrs.save(mrs.simulate(preset), tmp_path / f"{preset}.nii")
+    files = [
+        (path.name, path.read_bytes(), "application/octet-stream") for path in sorted(tmp_path.iterdir())
+    ]
+    app = open_page("Home").file_uploader[0].set_value(files).run()
+    ratios = numbers(app, "Scans").set_index("scan")["tNAA/tCr"]
+    assert ratios["tumour.nii"] < 1 < ratios["brain.nii"]
+    assert (
+        app.selectbox("library_choice").set_value("tumour.nii").run().session_state["current_scan"].name
+        == "tumour.nii"
+    )
