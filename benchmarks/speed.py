@@ -1,22 +1,25 @@
 """The transform beside its peers, and the dashboard as a browser feels it: `python -m benchmarks.speed`."""
 
 import statistics
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 
 import mrscore as mrs
-from benchmarks.browser import chromium, dashboard, settle, switch_to
+from benchmarks.browser import chromium, dashboard, settle, switch_to, upload
 from benchmarks.common import median_seconds, print_table
 
-# Presses a key on the focused slider, and times the next redraw of any plot inside the page itself.
-_WATCH = """() => { window.redrawn = new Promise(done => {
-    let pressed;
-    addEventListener('keydown', () => pressed = performance.now(), {once: true, capture: true});
-    for (const plot of document.querySelectorAll('.js-plotly-plot'))
-        plot.once('plotly_react', () => done(performance.now() - pressed));
-    setTimeout(() => done(NaN), 5000);
-}); }"""
+# Times, inside the page, from the next key press until the drawn curves differ.
+_WATCH = """() => { window.redrawn = new Promise(done => addEventListener('keydown', () => {
+    const curves = () => [...document.querySelectorAll('.js-line')].map(c => c.getAttribute('d')).join();
+    const pressed = performance.now(), before = curves();
+    (function look() {
+        const now = curves(), ms = performance.now() - pressed;
+        if (now && now !== before) done(ms); else if (ms > 5000) done(NaN); else requestAnimationFrame(look);
+    })();
+}, {once: true, capture: true})); }"""
 
 
 def transform_rows():
@@ -54,11 +57,13 @@ def browser_rows():
         page, received = browser.new_page(), []
         page.on("websocket", lambda s: s.on("framereceived", lambda frame: received.append(len(frame))))
         started = time.perf_counter()
-        with dashboard() as (url, _):
+        with dashboard() as (url, _), tempfile.TemporaryDirectory() as folder:
             page.goto(url)
             page.wait_for_selector(".main-svg")
             yield {"what": "first plot after the start", "median (ms)": 1e3 * (time.perf_counter() - started)}
             settle(page)
+            mrs.save(mrs.simulate("brain", points=2048), Path(folder) / "brain.nii")
+            upload(page, Path(folder) / "brain.nii")
             switch_to(page, "Denoise")
             yield {"what": "auto, added noise"} | redraw(page, received, "Add noise")
             page.get_by_role("combobox", name="Method").first.click()

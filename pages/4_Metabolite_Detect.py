@@ -3,7 +3,10 @@
 import streamlit as st
 
 from mrscore.detection.verdicts import detect
+from mrscore.errors import InputError
 from mrscore.formats.bases import load_basis
+from mrscore.quantification.basis_fitting import FIT_RANGE_PPM, fit_band
+from mrscore.scan import Scan
 from mrscore.ui import controls, state
 from mrscore.ui.basis_choice import basis_controls
 from mrscore.ui.evidence import evidence_section
@@ -28,11 +31,19 @@ COLUMNS = {
     "confused_with": ("Cannot be told from", ""),
 }
 
+
+def why_unsuited(scan: Scan) -> str | None:
+    if scan.nucleus != "1H":
+        return f"Detection is for 1H, and your scan is {scan.nucleus}."
+    try:
+        fit_band(scan, FIT_RANGE_PPM)
+    except InputError:
+        return "Your scan has too few points in the metabolites' range for detection."
+    return None
+
+
 with page("Metabolite Detect", "Which metabolites does the scan hold? Click one to see the evidence."):
-    work = working_scan(
-        "brain_lactate",
-        lambda s: None if s.nucleus == "1H" else f"Detection is for 1H, and your scan is {s.nucleus}.",
-    )
+    work = working_scan("brain_lactate", why_unsuited)
     verdicts = st.container(border=True)
     with controls.fold("False-alarm rate, basis and your own profiles"):
         left, right = st.columns(2)
