@@ -33,12 +33,12 @@ _LINE_COLUMNS = {
 _BESIDE_COLUMNS = {
     "name": ("Line", ""),
     "true_amplitude": ("True amplitude", "%.4g"),
-    "amplitude": ("Joint fit", "%.4g"),
+    "amplitude": ("Amplitude, fit", "%.4g"),
     "amplitude_sd": ("± SD", "%.2g"),
-    "wavelet_amplitude": ("Wavelet method", "%.4g"),
+    "wavelet_amplitude": ("Amplitude, wavelet", "%.4g"),
     "true_t2_s": ("True T2* (s)", "%.3g"),
-    "t2_s": ("Joint fit", "%.3g"),
-    "wavelet_t2_s": ("Wavelet method", "%.3g"),
+    "t2_s": ("T2* (s), fit", "%.3g"),
+    "wavelet_t2_s": ("T2* (s), wavelet", "%.3g"),
 }
 _SHEET_TITLES = (
     "Name",
