@@ -35,8 +35,10 @@ def page(name: str, introduction: str) -> Iterator[None]:
     st.set_page_config(
         "mrscore" if name == "Home" else f"{name} · mrscore", layout="wide", initial_sidebar_state=270
     )
+    # Streamlit's own Stop button leaves a page half drawn, so it is hidden. Long work has a Stop of its own.
     st.html(
-        "<style>.stMainBlockContainer {padding: 3rem 2.5rem 4rem} [data-testid=stMetricValue] {font-size: 1.45rem}</style>"
+        "<style>.stMainBlockContainer {padding: 3rem 2.5rem 4rem} [data-testid=stMetricValue] {font-size: 1.45rem} "
+        "[data-testid=stStatusWidget] button {display: none}</style>"
     )
     with st.sidebar:
         for title, (script, icon) in PAGES.items():
