@@ -2,11 +2,11 @@
 
 import streamlit as st
 
+from mrscore.ui.frame import PAGES, page
 from mrscore.nuclei import describe_nucleus
 from mrscore.plots.spectra import Curve, View, spectrum_figure, usual_range_ppm
 from mrscore.plots.style import BLUE
 from mrscore.ui import state
-from mrscore.ui.frame import PAGES, page
 from mrscore.ui.library import library_section
 from mrscore.ui.opening import file_opener
 from mrscore.ui.output import chart, plain
@@ -62,7 +62,7 @@ with page(
 
     chosen = state.current()
     st.subheader(plain(chosen.name) if chosen else "A simulated brain spectrum", anchor=False)
-    if chosen and not chosen.is_simulated:
+    if chosen and not chosen.scan.is_simulated:
         st.success(
             plain(" ".join(step.note for step in chosen.scan.history if step.name == "load") or "Opened.")
         )

@@ -1,5 +1,6 @@
 """Install mrscore into .venv, then open the dashboard (`python run.py`) or test it (`python run.py test`)."""
 
+import compileall
 import hashlib
 import os
 import subprocess
@@ -22,6 +23,7 @@ def install(target: str) -> None:
     venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
     if subprocess.call([PYTHON, "-m", "pip", "install", "--quiet", "--editable", target], cwd=ROOT):
         sys.exit("The installation failed. Check the network connection, then run this again.")
+    compileall.compile_dir(ROOT / "mrscore", quiet=2)  # pip leaves this out for an editable install
     stamp.touch()
 
 

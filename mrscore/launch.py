@@ -1,9 +1,15 @@
 """Start the dashboard."""
 
+import socket
 import sys
+import threading
 from pathlib import Path
 
+from mrscore.errors import InputError
+
+LOOPBACK = "127.0.0.1"
 _PACKAGE = Path(__file__).resolve().parent
+_USUAL_PORTS = range(8501, 8601)
 
 
 def app_path() -> Path:
@@ -14,10 +20,54 @@ def app_path() -> Path:
 
 def serve(port: int | None, address: str, open_browser: bool) -> int:
     """Streamlit reads the rest of its settings from .streamlit/config.toml beside app.py."""
+    port = _free_port(address, [port] if port else list(_USUAL_PORTS))
+    is_local = address in (LOOPBACK, "localhost", "::1")
+    host = (
+        socket.gethostname()
+        if address in ("0.0.0.0", "::")
+        else f"[{address}]"
+        if ":" in address
+        else address
+    )
+    print(f"mrscore is at http://{host}:{port}. Press Ctrl+C to stop it.", flush=True)
+    if not is_local:
+        print("There is no login: anyone who can reach this port can use the dashboard.", flush=True)
+
+    from streamlit import net_util
     from streamlit.web import cli
 
+    # To judge a foreign origin, Streamlit would ask a web service for this computer's address. No setting stops that.
+    vars(net_util).update(get_external_ip=lambda: None, get_internal_ip=lambda: None)
     # Flags beat any setting in the user's environment, so the server cannot be opened to the network by accident.
-    flags = [f"--server.address={address}", "--browser.gatherUsageStats=false"]
-    flags += [f"--server.headless={not open_browser}", *([f"--server.port={port}"] if port else [])]
+    flags = [f"--server.address={address}", f"--server.port={port}", f"--server.headless={not open_browser}"]
+    flags += [
+        "--browser.gatherUsageStats=false",
+        "--logger.hideWelcomeMessage=true",
+        "--logger.level=warning",
+    ]
     sys.argv = ["streamlit", "run", str(app_path()), *flags]
+    threading.Thread(target=_warm_up, daemon=True).start()
     return int(cli.main(standalone_mode=False) or 0)
+
+
+def _free_port(address: str, ports: list[int]) -> int:
+    family, reason = socket.AF_INET6 if ":" in address else socket.AF_INET, ""
+    for port in ports:
+        try:
+            with socket.create_server((address, port), family=family):
+                return port
+        except OSError as error:
+            reason = str(error.strerror).split(" (")[0]
+    raise InputError(
+        f"The dashboard cannot listen on {address}, port {ports[0]} ({reason}). Give another --port or --address."
+    )
+
+
+def _warm_up() -> None:
+    """Load the engine and draw Home's example once, while the browser is busy loading Streamlit.
+
+    Each page imports the frame first. So a page that starts meanwhile waits here, and meets no half-imported module.
+    """
+    from mrscore.ui.frame import warm_up
+
+    warm_up()

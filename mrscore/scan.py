@@ -121,6 +121,10 @@ class Scan:
         return self.dims[:3] == GRID_DIMS
 
     @property
+    def is_simulated(self) -> bool:
+        return any(step.name == "simulate" for step in self.history)
+
+    @property
     def is_denoised(self) -> bool:
         return any(step.name == "denoise" for step in self.history)
 

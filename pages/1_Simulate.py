@@ -2,13 +2,13 @@
 
 import streamlit as st
 
+from mrscore.ui.frame import page
 from mrscore.plots.scalograms import scalogram_figure
 from mrscore.plots.spectra import Curve, fid_figure, spectrum_figure
 from mrscore.plots.style import BLUE, GREY
 from mrscore.sharing.workflow import Call
 from mrscore.simulation.presets import PRESETS, simulate
 from mrscore.ui import controls, simulation, state
-from mrscore.ui.frame import page
 from mrscore.ui.output import HOW_TO_READ_A_SCALOGRAM, chart, download_scan, download_table
 from mrscore.ui.record import record
 

@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from mrscore.ui.frame import page
 from mrscore.denoising.lab import add_noise
 from mrscore.denoising.running import DENOISERS
 from mrscore.sharing.workflow import Call
@@ -9,7 +10,6 @@ from mrscore.ui import controls, state
 from mrscore.ui.denoising.comparison import comparison_section, denoised, pin_button
 from mrscore.ui.denoising.experiments import sweep_section, trust_section
 from mrscore.ui.denoising.result import details_section, figures_row, result_section
-from mrscore.ui.frame import page
 from mrscore.ui.output import download_scan
 from mrscore.ui.record import called, record
 from mrscore.ui.working import working_scan

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from mrscore.ui import controls
 from mrscore.ui.frame import page
+from mrscore.ui import controls
 from mrscore.ui.quantifying.lines import line_controls, lines_section, paper_section
 from mrscore.ui.quantifying.metabolites import metabolites_section
 from mrscore.ui.working import working_scan

@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from mrscore.ui.frame import page
 from mrscore.detection.verdicts import detect
 from mrscore.errors import InputError
 from mrscore.formats.bases import load_basis
@@ -10,7 +11,6 @@ from mrscore.scan import Scan
 from mrscore.ui import controls, state
 from mrscore.ui.basis_choice import basis_controls
 from mrscore.ui.evidence import evidence_section
-from mrscore.ui.frame import page
 from mrscore.ui.output import notes, plain, table
 from mrscore.ui.record import called, record
 from mrscore.ui.working import working_scan

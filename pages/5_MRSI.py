@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 import streamlit as st
 
+from mrscore.ui.frame import guarded, page
 from mrscore.imaging.geometry import anatomy_under, axis_sides, load_anatomy, maps_as_nifti_zip
 from mrscore.imaging.results import Maps
 from mrscore.imaging.running import METHODS, map_metabolites
 from mrscore.plots.maps import SliceView
 from mrscore.ui import controls, state
 from mrscore.ui.basis_choice import basis_controls
-from mrscore.ui.frame import guarded, page
 from mrscore.ui.imaging import sections
 from mrscore.ui.long_work import progress_bar
 from mrscore.ui.output import download, download_table, plain

@@ -8,8 +8,7 @@ from pathlib import Path
 import pytest
 
 import mrscore as mrs
-from mrscore.arguments import build_parser
-from mrscore.cli import main
+from mrscore.cli import build_parser, main
 from mrscore.launch import app_path
 
 ARGUMENTS = {
@@ -45,7 +44,7 @@ COMMANDS = {
         "name ppm frequency_hz amplitude t2_s phase_deg amplitude_sd ppm_sd t2_s_sd",
     ),
     "detect": (
-        "basis false-alarm",
+        "basis false-alarm profiles",
         "name verdict p_value amplitude amplitude_sd detection_limit confused_with",
     ),
     "mrsi": (
@@ -63,7 +62,7 @@ LAYERS = (
     "denoising detection imaging",
     "__init__",
     "plots sharing",
-    "ui batch commands arguments launch cli __main__",
+    "ui batch launch cli __main__",
 )
 
 

@@ -20,6 +20,8 @@ from mrscore.scan import GRID_DIMS
 _SIEMENS_SAMPLES = (0x7FE1, 0x1010)
 _PHILIPS_SAMPLES, _PHILIPS_BANDWIDTH = (0x2005, 0x1270), (0x2005, 0x1357)
 _PHILIPS_FRAME, _PHILIPS_IS_WATER, _PHILIPS_EDIT = (0x2005, 0x140F), (0x2005, 0x1304), (0x2005, 0x1598)
+# The standard's MR Spectroscopy Storage, and the private class of older Siemens files.
+_SPECTROSCOPY_CLASSES = (pydicom.uid.MRSpectroscopyStorage, "1.3.12.2.1107.5.9.1")
 _GROUPS = ("PerFrameFunctionalGroupsSequence", "SharedFunctionalGroupsSequence")
 
 
@@ -41,18 +43,20 @@ def read(path: Path) -> Recording:
 
 
 def series_of(path: Path) -> str | None:
-    """What the files of one acquisition share, or None for an image or a damaged file."""
+    """What the files of one acquisition share, or None for an image. A damaged file stands alone."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             if _is_deflated(path):
                 return None
             file = pydicom.dcmread(path, defer_size=1024)
-            if not any(tag in file for tag in ("SpectroscopyData", _SIEMENS_SAMPLES, _PHILIPS_SAMPLES)):
-                return None
-            return str(file.get("SeriesInstanceUID") or path)
+            if any(tag in file for tag in ("SpectroscopyData", _SIEMENS_SAMPLES, _PHILIPS_SAMPLES)):
+                return str(file.get("SeriesInstanceUID") or path)
+            return (
+                str(path) if file.file_meta.get("MediaStorageSOPClassUID") in _SPECTROSCOPY_CLASSES else None
+            )
     except Exception:
-        return None
+        return str(path)
 
 
 def _is_deflated(path: Path) -> bool:

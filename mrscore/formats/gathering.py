@@ -12,15 +12,38 @@ from mrscore.formats.recording import companion
 from mrscore.limits import MAX_FILE_BYTES, MAX_FILES
 
 _WATER_WORDS = {"ref", "wref", "water", "w", "h2o", "nws", "unsup", "unsuppressed", "nosup", "wat"}
+# A file with such a name was meant as a scan, so it is reported even if its content is not recognised.
+_SCAN_SUFFIXES = (
+    ".nii",
+    ".nii.gz",
+    ".rda",
+    ".dcm",
+    ".ima",
+    ".dat",
+    ".7",
+    ".raw",
+    ".h2o",
+    ".mrui",
+    ".npy",
+    ".npz",
+    ".mat",
+    ".zip",
+)
 _METABOLITE_WORDS = {"act", "metab", "met", "ws", "sup", "suppressed", "m"}
 
 
 @dataclass(frozen=True)
 class Source:
-    """The files of one scan. Several `paths` are the averages of a DICOM series."""
+    """The files of one scan. Several `paths` are the averages of a DICOM series.
+
+    `problem` is set where it is already clear that they cannot be opened. A doubtful file is named like a scan,
+    but does not look like one.
+    """
 
     paths: tuple[Path, ...]
     water: "Source | None" = None
+    problem: str = ""
+    is_doubtful: bool = False
 
     @property
     def name(self) -> str:
@@ -38,29 +61,36 @@ def shown_name(path: Path) -> str:
 def gather(path: Path, scratch: Path) -> list[Source]:
     """The scans in a folder or zip. Archives are unpacked under `scratch`.
 
-    Files that are no scans, such as notes, are passed over; but where there is nothing else they are
-    returned, so that loading them says what is wrong.
+    Files that are no scans, such as notes and images, are passed over; but where there is nothing else they
+    are returned, so that loading them says what is wrong.
     """
-    files, budget_bytes = [], MAX_FILE_BYTES
+    files, broken, budget_bytes = [], [], MAX_FILE_BYTES
     for index, file in enumerate(files_under(path) if path.is_dir() else [path]):
-        if is_archive(file):
-            folder = scratch / f"mrscore-{index}"
-            folder.mkdir()
-            try:
+        try:
+            if is_archive(file):
+                (folder := scratch / f"mrscore-{index}").mkdir()
                 budget_bytes -= archives.unpack(file, folder, budget_bytes)
-            except InputError as error:
-                raise InputError(f"{shown_name(file)}: {error}") from None
-            files += files_under(folder)
-        else:
-            files.append(file)
+                files += files_under(folder)
+            else:
+                files.append(file)
+        except InputError as error:
+            broken.append(Source((file,), problem=f"{shown_name(file)}: {error}"))
+        except OSError as error:
+            broken.append(Source((file,), problem=cannot_open(file, error)))
     groups: dict[object, list[Path]] = {}
     for file in files:
         if (key := _scan_key(file)) is not None:
             groups.setdefault(key, []).append(file)
+        elif file.name.lower().endswith(_SCAN_SUFFIXES) and not _is_dicom_image(file):
+            broken.append(Source((file,), is_doubtful=True))
     sources = [
         Source(tuple(paths) if isinstance(key, str) else (Path(str(key)),)) for key, paths in groups.items()
     ]
-    return _with_water(sources) or [Source((file,)) for file in files[:3]]
+    return _with_water(sources) + broken or [Source((file,)) for file in files[:3]]
+
+
+def cannot_open(path: Path, error: OSError) -> str:
+    return f"{shown_name(path)} cannot be opened ({error.strerror}). Check the path."
 
 
 def sources_at(path: Path, scratch: Path) -> list[Source]:
@@ -72,11 +102,12 @@ def sources_at(path: Path, scratch: Path) -> list[Source]:
             else [Source((path,))]
         )
     except OSError as error:
-        raise InputError(f"{shown_name(path)} cannot be opened ({error.strerror}). Check the path.") from None
+        raise InputError(cannot_open(path, error)) from None
 
 
 def only_scan(path: Path, scratch: Path) -> Source:
-    sources = sources_at(path, scratch)
+    found = sources_at(path, scratch)
+    sources = [source for source in found if not (source.problem or source.is_doubtful)] or found[:1]
     if len(sources) != 1:
         names = f" ({', '.join(source.name for source in sources[:4])}{', …' * (len(sources) > 4)})" * bool(
             sources
@@ -90,6 +121,11 @@ def only_scan(path: Path, scratch: Path) -> Source:
 def is_archive(path: Path) -> bool:
     found = recognise(path)
     return found is not None and found.module == "archives"
+
+
+def _is_dicom_image(path: Path) -> bool:
+    found = recognise(path)
+    return found is not None and found.module == "dicom"
 
 
 def files_under(folder: Path) -> list[Path]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mrscore.errors import InputError
-from mrscore.formats.gathering import Source, only_scan, shown_name
+from mrscore.formats.gathering import Source, cannot_open, only_scan, shown_name
 from mrscore.formats.orientation import is_mirrored, shows_landmarks
 from mrscore.formats.plausibility import doubts, possible_values
 from mrscore.formats.recognition import recognise
@@ -67,9 +67,9 @@ def load(
 
 
 def load_source(source: Source, given: Mapping[str, Any], flip: bool = False) -> Scan:
-    title, recording = _read_all(source.paths)
+    title, recording = _read_all(source)
     if source.water is not None:
-        recording.water = _read_all(source.water.paths)[1]
+        recording.water = _read_all(source.water)[1]
     try:
         return _finish(recording, title, {name: v for name, v in given.items() if v is not None}, flip)
     except MissingValuesError as error:
@@ -78,8 +78,11 @@ def load_source(source: Source, given: Mapping[str, Any], flip: bool = False) ->
         raise InputError(f"{source.name}: {error}") from None
 
 
-def _read_all(paths: tuple[Path, ...]) -> tuple[str, Recording]:
+def _read_all(source: Source) -> tuple[str, Recording]:
     """Several files are the averages of one series."""
+    if source.problem:
+        raise InputError(source.problem)
+    paths = source.paths
     title, first = _read(paths[0])
     if len(paths) > 1:
         check_size(first.fid.shape[-1], (len(paths), *first.fid.shape[:-1]))
@@ -119,7 +122,7 @@ def _read(path: Path) -> tuple[str, Recording]:
     except InputError as error:
         raise InputError(f"{shown_name(path)}: {error}") from None
     except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
-        raise InputError(f"{shown_name(path)} cannot be opened ({error.strerror}). Check the path.") from None
+        raise InputError(cannot_open(path, error)) from None
     except Exception:
         # Third-party parsers fail on damaged files in every way, and may quote the patient's header as they do.
         raise InputError(

@@ -10,37 +10,65 @@ from typing import Any
 import pandas as pd
 
 from mrscore.errors import InputError
-from mrscore.formats.decoding import read_text
+from mrscore.formats.decoding import decode_text, read_text
+from mrscore.scan import Scan
 from mrscore.sharing.workflow import OWN_FILES, Call, table_columns
 
 FORMAT_VERSION = 1
 _MAX_LINK_BYTES = 2**18
+_MARK = "mrscore settings"
+# A path never goes in or comes out: a link must not name a file on the server.
+_FILE_NAMES = ("path", "water", *OWN_FILES)
+_READING = ("dwell_s", "frequency_mhz", "nucleus", "begin_s", "echo_time_s")
+# Examples are prepared without these, because a simulation is already referenced and phased.
+_NEEDLESS_FOR_EXAMPLES = ("shift_ppm", "delay_s", "phase_deg")
 _DAMAGED = "These are not mrscore settings, or they are damaged. Save them or copy the link again."
 
 
 @dataclass(frozen=True)
 class Settings:
-    """`calls` is what the engine did, for the command line. `controls` is where the page's widgets stood."""
+    """`calls` is what the engine did, for the command line. `controls` is where the page's widgets stood.
+
+    `own_files` names the arguments for which the user had opened a file, which has to be given again.
+    """
 
     page: str
     calls: tuple[Call, ...]
     controls: dict[str, Any]
+    own_files: tuple[str, ...] = ()
 
     def arguments(self, name: str) -> dict[str, Any] | None:
         return next((dict(call.arguments) for call in self.calls if call.name == name), None)
 
+    @property
+    def reading(self) -> dict[str, Any]:
+        """What the user entered because the file left it out."""
+        return {name: value for name, value in (self.arguments("load") or {}).items() if name in _READING}
+
+    def steps_for(self, scan: Scan) -> tuple[Call, ...]:
+        """The calls as they apply to another scan, which may need more preparation than an example did."""
+        if (preparation := self.arguments("preprocess")) is None:
+            return (Call("preprocess"), *self.calls)
+        if self.arguments("simulate") is not None and not scan.is_simulated:
+            preparation = {
+                k: v for k, v in preparation.items() if not (k in _NEEDLESS_FOR_EXAMPLES and v is False)
+            }
+        return tuple(Call(c.name, preparation) if c.name == "preprocess" else c for c in self.calls)
+
     def to_json(self, indent: int | None = 1) -> str:
-        left_out = ("path", "water", *OWN_FILES)
         calls = [
-            {"name": c.name, "arguments": {k: v for k, v in c.arguments.items() if k not in left_out}}
+            {"name": c.name, "arguments": {k: v for k, v in c.arguments.items() if k not in _FILE_NAMES}}
             for c in self.calls
         ]
         content = {
-            "format": "mrscore settings",
+            "format": _MARK,
             "version": FORMAT_VERSION,
             "page": self.page,
             "calls": calls,
             "controls": self.controls,
+            "own_files": [
+                n for n in OWN_FILES if n in self.own_files or any(n in c.arguments for c in self.calls)
+            ],
         }
         return json.dumps(content, indent=indent, default=lambda table: {"table": table_columns(table)})
 
@@ -51,12 +79,13 @@ class Settings:
     def from_json(cls, text: str) -> "Settings":
         try:
             content = json.loads(text)
-            if content["format"] != "mrscore settings":
+            if content["format"] != _MARK:
                 raise InputError(_DAMAGED)
             if content["version"] > FORMAT_VERSION:
                 raise InputError("A newer mrscore saved these settings. Update mrscore to use them.")
             calls = tuple(Call(str(call["name"]), _restored(call["arguments"])) for call in content["calls"])
-            return cls(str(content["page"]), calls, _restored(content["controls"]))
+            own_files = tuple(name for name in OWN_FILES if name in content.get("own_files", ()))
+            return cls(str(content["page"]), calls, _restored(content["controls"]), own_files)
         except InputError:
             raise
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
@@ -75,6 +104,10 @@ class Settings:
         return cls.from_json(text)
 
 
+def looks_like_settings(content: bytes) -> bool:
+    return _MARK in decode_text(content[:_MAX_LINK_BYTES])
+
+
 def read_settings(path: Path) -> Settings:
     try:
         return Settings.from_json(read_text(path))
@@ -85,13 +118,11 @@ def read_settings(path: Path) -> Settings:
 
 
 def _restored(values: dict[str, Any]) -> dict[str, Any]:
-    """JSON has neither tuples nor tables. A path never comes from here: a link must not name a file on the server."""
+    """JSON has neither tuples nor tables."""
 
     def restored(value: Any) -> Any:
         if isinstance(value, dict) and set(value) == {"table"}:
             return pd.DataFrame(value["table"])
         return tuple(value) if isinstance(value, list) else value
 
-    return {
-        name: restored(value) for name, value in values.items() if name not in ("path", "water", *OWN_FILES)
-    }
+    return {name: restored(value) for name, value in values.items() if name not in _FILE_NAMES}

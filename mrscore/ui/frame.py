@@ -11,6 +11,9 @@ from streamlit.errors import StreamlitAPIException
 
 from mrscore.errors import InputError
 from mrscore.nuclei import describe_nucleus
+from mrscore.plots.spectra import Curve, View, spectrum_figure, usual_range_ppm
+from mrscore.plots.style import BLUE
+from mrscore.preprocessing.pipeline import preprocess
 from mrscore.scan import Scan
 from mrscore.simulation.presets import PRESETS
 from mrscore.ui import state
@@ -27,6 +30,12 @@ PAGES = {
     "Metabolite Detect": ("pages/4_Metabolite_Detect.py", ":material/search:"),
     "MRSI": ("pages/5_MRSI.py", ":material/grid_on:"),
 }
+
+
+def warm_up() -> None:
+    """Do once what is slow the first time: the spin systems of the example, and Plotly's own imports."""
+    scan = preprocess(state.example("brain").scan)
+    spectrum_figure([Curve("", scan, BLUE)], View(usual_range_ppm(scan)), labels=[("", 2.0)]).to_json()
 
 
 @contextmanager
@@ -106,7 +115,7 @@ def _scan_card() -> None:
         else:
             st.markdown(f"**{plain(chosen.name)}**")
             st.caption(
-                f"{'Simulated' if chosen.is_simulated else 'From a file'}: {plain(describe(chosen.scan))}"
+                f"{'Simulated' if chosen.scan.is_simulated else 'From a file'}: {plain(describe(chosen.scan))}"
             )
     if [name for name, each in state.library().items() if each is not state.current()]:
         st.selectbox(

@@ -29,10 +29,6 @@ class NamedScan:
     origin: "NamedScan | None" = None
     calls: tuple[Call, ...] = ()
 
-    @property
-    def is_simulated(self) -> bool:
-        return any(step.name == "simulate" for step in self.scan.history)
-
     def key(self, name: str) -> str:
         """A widget key for a setting that makes sense for this scan alone."""
         return f"{name}@{self.scan.digest[:10]}"

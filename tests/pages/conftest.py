@@ -1,8 +1,8 @@
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from mrscore.launch import app_path
 from mrscore.ui.frame import PAGES
+from mrscore.launch import app_path
 from mrscore.ui.state import NamedScan
 
 

@@ -5,9 +5,9 @@ import sys
 import pytest
 
 import mrscore as mrs
+from mrscore.ui.frame import PAGES
 from mrscore.launch import app_path
 from mrscore.simulation.presets import PRESETS
-from mrscore.ui.frame import PAGES
 from mrscore.ui.state import example
 from tests.helpers import noise
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import streamlit as st
 
+from mrscore.ui.frame import PAGES
 from mrscore.arrays import BoolArray, FloatArray
 from mrscore.imaging.regions import mean_spectrum, region_table, snr_maps
 from mrscore.imaging.results import Maps, Voxel
@@ -16,7 +17,6 @@ from mrscore.plots.scalograms import scalogram_figure
 from mrscore.plots.spectra import Curve, View, spectrum_figure, usual_range_ppm
 from mrscore.plots.style import BLUE, GREY, ORANGE
 from mrscore.ui import controls, state
-from mrscore.ui.frame import PAGES
 from mrscore.ui.output import HOW_TO_READ_A_SCALOGRAM, chart, table
 from mrscore.ui.working import choose_voxel
 

@@ -1,14 +1,11 @@
-"""The flags of the `mrscore` command."""
+"""The subcommands and their flags."""
 
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
 
-from mrscore import __version__
-from mrscore.commands import COMMANDS, flag
+from mrscore.batch.commands import COMMANDS, flag
 from mrscore.denoising.running import DENOISERS
-from mrscore.errors import InputError
 from mrscore.imaging.running import METHODS as MAP_METHODS
 from mrscore.settings import Setting
 
@@ -21,11 +18,6 @@ LOAD_OPTIONS = {
 }
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See {self.prog} --help.")
-
-
 def _add_settings(parser: argparse.ArgumentParser, settings: Sequence[Setting]) -> None:
     for setting in {setting.name: setting for setting in reversed(settings)}.values():
         is_list = isinstance(setting.default, tuple)
@@ -35,21 +27,12 @@ def _add_settings(parser: argparse.ArgumentParser, settings: Sequence[Setting]) 
         )
 
 
-def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="mrscore", description="Without a command, start the dashboard.", allow_abbrev=False
-    )
-    parser.add_argument("--version", action="version", version=f"mrscore {__version__}")
-    parser.add_argument("--port", type=int, help="the dashboard's port (default: 8501, or the next free one)")
-    parser.add_argument(
-        "--address", default="127.0.0.1", help="listen here instead of on loopback; there is no login"
-    )
-    parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
+def add_commands(parser: argparse.ArgumentParser) -> None:
     subparsers = parser.add_subparsers(dest="command")
     commands = {}
-    for name, (summary, *_) in COMMANDS.items():
+    for name, declared in COMMANDS.items():
         commands[name] = command = subparsers.add_parser(
-            name, help=summary, description=summary, allow_abbrev=False
+            name, help=declared.summary, description=declared.summary, allow_abbrev=False
         )
         command.add_argument("files", nargs="+", type=Path, metavar="FILE", help="scans, folders or zips")
         command.add_argument("--json", action="store_true", help="print the table as JSON")
@@ -76,6 +59,6 @@ def build_parser() -> argparse.ArgumentParser:
     for name in ("quantify", "detect", "mrsi"):
         commands[name].add_argument("--basis", help="a basis file or folder, or the word simulated")
     commands["detect"].add_argument("--false-alarm", type=float, help="for each metabolite (default: 0.01)")
+    commands["detect"].add_argument("--profiles", help="signals of your own, to test beside the basis")
     commands["mrsi"].add_argument("--method", help="auto (quick), full or wavelet")
     _add_settings(commands["mrsi"], [setting for declared in MAP_METHODS.values() for setting in declared])
-    return parser

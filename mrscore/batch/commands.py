@@ -1,8 +1,9 @@
 """What each subcommand does with one scan: a table to print, and perhaps a scan or maps to save."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -17,7 +18,8 @@ from mrscore.measurement.quality import measure_quality
 from mrscore.quantification.metabolite_table import fit_basis
 from mrscore.quantification.running import quantify
 from mrscore.scan import Scan
-from mrscore.sharing.workflow import Call, run_steps
+from mrscore.sharing.settings_file import Settings
+from mrscore.sharing.workflow import run_steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ class Job:
     command: str
     reading: dict[str, Any]
     flip: bool
-    steps: tuple[Call, ...]
+    settings: Settings
     options: dict[str, Any]
     keeps_scan: bool = False
 
@@ -49,8 +51,9 @@ class Job:
             flags = ", ".join(map(flag, error.missing)) if isinstance(error, MissingValuesError) else ""
             return Outcome(pd.DataFrame(), problem=f"{error} Use {flags}." if flags else str(error))
         try:
-            scan = run_steps(raw, self.steps)
-            outcome = COMMANDS[self.command][1](raw, scan, self)
+            with warnings.catch_warnings(action="ignore", category=UserWarning):  # the notes repeat these
+                scan = run_steps(raw, self.settings.steps_for(raw))
+                outcome = COMMANDS[self.command].work(raw, scan, self)
         except InputError as error:
             return Outcome(pd.DataFrame(), problem=f"{source.name}: {error}")
         except Exception as error:
@@ -116,11 +119,20 @@ def _mrsi(raw: Scan, scan: Scan, job: Job) -> Outcome:
     )
 
 
-# Each command: its summary, its work, and the analyses of a settings file that it takes.
-COMMANDS: dict[str, tuple[str, Callable[[Scan, Scan, Job], Outcome], tuple[str, ...]]] = {
-    "info": ("say what a file holds, and how good its spectrum is", _info, ()),
-    "denoise": ("remove noise; --out FILE.nii.gz saves the denoised scan", _denoise, ("denoise",)),
-    "quantify": ("measure each line or, with --basis, each metabolite", _quantify, ("quantify", "fit_basis")),
-    "detect": ("say which metabolites are present", _detect, ("detect",)),
-    "mrsi": ("map the metabolites of a grid, a row a voxel", _mrsi, ("map_metabolites",)),
+class Command(NamedTuple):
+    """`analyses` are those of a settings file that the command takes."""
+
+    summary: str
+    work: Callable[[Scan, Scan, Job], Outcome]
+    analyses: tuple[str, ...]
+
+
+COMMANDS = {
+    "info": Command("say what a file holds, and how good its spectrum is", _info, ()),
+    "denoise": Command("remove noise; --out FILE.nii.gz saves the denoised scan", _denoise, ("denoise",)),
+    "quantify": Command(
+        "measure each line or, with --basis, each metabolite", _quantify, ("quantify", "fit_basis")
+    ),
+    "detect": Command("say which metabolites are present", _detect, ("detect",)),
+    "mrsi": Command("map the metabolites of a grid, a row a voxel", _mrsi, ("map_metabolites",)),
 }

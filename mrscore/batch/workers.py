@@ -1,6 +1,7 @@
 """Run one command on many scans: on all cores, or on a Dask cluster."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from typing import TypeVar
 
 from mrscore.errors import InputError
@@ -20,7 +21,12 @@ def run_all(
     else:
         from joblib import Parallel, delayed
 
-        yield from Parallel(n_jobs=-1, return_as="generator")(delayed(work)(item) for item in items)
+        try:
+            yield from Parallel(n_jobs=-1, return_as="generator")(delayed(work)(item) for item in items)
+        except BrokenExecutor:
+            raise InputError(
+                "A worker was stopped, most likely for lack of memory. Set LOKY_MAX_CPU_COUNT=1 to use only one."
+            ) from None
 
 
 def _on_cluster(work: Callable[[Item], Result], items: Sequence[Item], scheduler: str) -> Iterator[Result]:
@@ -43,5 +49,11 @@ def _on_cluster(work: Callable[[Item], Result], items: Sequence[Item], scheduler
             raise InputError(
                 f"The scheduler at {scheduler} has no workers. Start one with dask worker {scheduler}."
             ) from None
-        for future in client.map(work, list(items), pure=False):
-            yield future.result()
+        try:
+            for future in client.map(work, list(items), pure=False):
+                yield future.result()
+        except Exception as error:  # a scan's own problems come back as results, so this is the cluster's
+            raise InputError(
+                f"The cluster could not do the work ({type(error).__name__}). "
+                "Check that the scheduler and every worker have this version of mrscore, and enough memory."
+            ) from None

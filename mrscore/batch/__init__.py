@@ -1,0 +1,1 @@
+"""The subcommands of `mrscore`: one analysis of one scan or of many."""

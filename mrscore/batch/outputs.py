@@ -1,0 +1,66 @@
+"""What a command prints and writes."""
+
+import json
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mrscore.batch.commands import Outcome
+from mrscore.errors import InputError
+from mrscore.formats.recognition import recognise
+from mrscore.formats.saving import atomic_output, save
+from mrscore.formats.tables import csv_bytes
+
+_TABLE_SUFFIXES, _SCAN_SUFFIXES = (".csv", ".json"), (".nii", ".nii.gz", ".zip")
+
+
+def holds_a_scan(out: Path | None) -> bool:
+    """Whether `out` is for one scan or its maps, and not for the table."""
+    return out is not None and out.name.lower().endswith(_SCAN_SUFFIXES)
+
+
+def check_output(out: Path, command: str, inputs: Iterable[Path], scans: int) -> None:
+    """Refuse before any work is done."""
+    if out.is_file():
+        # These scans are spread over files that the command line does not name.
+        is_companion = (found := recognise(out)) and found.module in ("philips", "varian", "bruker")
+        if is_companion or any(path.exists() and out.samefile(path) for path in inputs):
+            raise InputError(f"--out would overwrite the input {out.name}. Choose another name.")
+    if not out.name.lower().endswith(_TABLE_SUFFIXES + _SCAN_SUFFIXES):
+        raise InputError(
+            "--out has to end in .csv or .json for the table, .nii or .nii.gz for the scan, or .zip for maps."
+        )
+    if out.suffix.lower() == ".zip" and command != "mrsi":
+        raise InputError("A zip holds maps, which only mrscore mrsi makes. Give an --out that ends in .csv.")
+    if holds_a_scan(out) and scans > 1:
+        raise InputError(
+            f"{out.name} can hold one scan, not {scans}. Give one input, or an --out that ends in .csv or .json."
+        )
+    if out.is_dir() or not out.parent.is_dir():
+        raise InputError(f"{out} cannot be written. Give --out the name of a file in a folder that exists.")
+
+
+def write_output(out: Path, table: pd.DataFrame, first: Outcome) -> None:
+    if first.maps_zip is not None and out.suffix.lower() == ".zip":
+        content = first.maps_zip
+    elif first.scan is not None:
+        save(first.scan, out)
+        return
+    else:
+        content = _as_json(table).encode() if out.suffix.lower() == ".json" else csv_bytes(table)
+    with atomic_output(out) as draft:
+        draft.write_bytes(content)
+
+
+def print_table(table: pd.DataFrame, as_json: bool) -> None:
+    text = _as_json(table) if as_json else table.to_string(index=False, float_format="{:.5g}".format)
+    encoding = sys.stdout.encoding or "utf-8"  # a Windows console may have no Greek letters
+    print(text.encode(encoding, "replace").decode(encoding), flush=True)
+
+
+def _as_json(table: pd.DataFrame) -> str:
+    rows = table.replace([np.inf, -np.inf], np.nan).astype(object)
+    return json.dumps(rows.where(rows.notna(), None).to_dict("records"), indent=1)
