@@ -39,14 +39,11 @@ DEMOS = (
     ),
 )
 
-with page(
-    "Home", "See, clean and measure MR spectra with wavelets. For research and teaching, not for diagnosis."
-):
-    file_opener()
 
+def demos() -> None:
     st.subheader("Or try a simulated demo", anchor=False)
     for column, (title, story, preset, target) in zip(st.columns(len(DEMOS)), DEMOS, strict=True):
-        with column.container(border=True, height="stretch"):
+        with column.container(gap="xsmall"):
             if st.button(
                 title,
                 width="stretch",
@@ -57,20 +54,31 @@ with page(
                 st.switch_page(PAGES[target][0])
             st.caption(story)
 
-    if len(state.library()) > 1:
-        library_section()
 
+def spectrum() -> None:
     chosen = state.current()
     st.subheader(plain(chosen.name) if chosen else "A simulated brain spectrum", anchor=False)
-    if chosen and not chosen.scan.is_simulated:
-        st.success(
-            plain(" ".join(step.note for step in chosen.scan.history if step.name == "load") or "Opened.")
-        )
-    scan = working_scan("brain").scan
-    landmarks = [(peak.name, peak.ppm) for peak in describe_nucleus(scan.nucleus).landmarks]
+    if chosen and (read := " ".join(step.note for step in chosen.scan.history if step.name == "load")):
+        st.success(plain(read))
+    work = working_scan("brain")
+    landmarks = [(peak.name, peak.ppm) for peak in describe_nucleus(work.scan.nucleus).landmarks]
+    view = View(usual_range_ppm(work.scan))
     chart(
-        spectrum_figure([Curve("Spectrum", scan, BLUE)], View(usual_range_ppm(scan)), labels=landmarks),
+        spectrum_figure([Curve("Spectrum", work.scan, BLUE)], view, labels=landmarks, height=320),
         "Each peak is a chemical: its place says which, and its area says how much. "
         "The names mark where the main peaks are expected.",
         "home_spectrum",
     )
+
+
+with page("Home", "See, clean and measure MR spectra. For research and teaching, not for diagnosis."):
+    file_opener()
+    # A scan of the user's own comes before the demos, and an example after them.
+    has_own_scan = (current := state.current()) is not None and not current.preset
+    if not has_own_scan:
+        demos()
+    spectrum()
+    if len(state.library()) > 1:
+        library_section()
+    if has_own_scan:
+        demos()

@@ -83,9 +83,17 @@ def upload(page, *paths):
     settle(page)
 
 
+def open_list(page, label, option):
+    """Open a drop-down list, and give one of its options."""
+    box = page.get_by_role("combobox", name=label).first
+    box.focus()
+    page.wait_for_timeout(300)  # scrolling to the box would close its list
+    box.press("ArrowDown")
+    return page.get_by_role("option", name=option, exact=True)
+
+
 def choose(page, label, option):
-    page.get_by_role("combobox", name=label).first.click()
-    page.get_by_role("option", name=option, exact=True).click()
+    open_list(page, label, option).click()
     settle(page)
 
 

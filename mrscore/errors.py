@@ -9,6 +9,10 @@ class InputError(ValueError):
     """A file, value or setting cannot be used. The message names the cause and the remedy."""
 
 
+class Caution(str):
+    """A note on a result that puts its numbers in doubt, where other notes only state an assumption."""
+
+
 def check_range(name: str, value: object, low: float, high: float, unit: str = "") -> float:
     """Return `value` as a float, or refuse it with the allowed range."""
     if isinstance(value, Real) and not isinstance(value, bool):

@@ -1,8 +1,10 @@
 """What we know about each nucleus: its frequency, its usual range and where its peaks lie."""
 
+import math
 import re
 from dataclasses import dataclass
 
+from mrscore.arrays import BoolArray, FloatArray
 from mrscore.errors import InputError
 
 
@@ -90,6 +92,12 @@ NUCLEI = {
 def describe_nucleus(name: str) -> Nucleus:
     """The facts for a nucleus. One that we know nothing about has no peaks and is centred at 0 ppm."""
     return NUCLEI.get(name, Nucleus())
+
+
+def in_usual_range(nucleus: str, ppm: FloatArray) -> BoolArray:
+    """Where the nucleus has its peaks. For one that we know nothing about, that is everywhere."""
+    low_ppm, high_ppm = describe_nucleus(nucleus).range_ppm or (-math.inf, math.inf)
+    return (ppm >= low_ppm) & (ppm <= high_ppm)
 
 
 def spell_nucleus(text: object) -> str:

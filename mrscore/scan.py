@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, wraps
+from typing import TYPE_CHECKING, Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import fft
@@ -19,6 +20,7 @@ from mrscore.nuclei import describe_nucleus, spell_nucleus
 if TYPE_CHECKING:
     import pandas as pd
 
+T = TypeVar("T")
 GRID_DIMS = ("x", "y", "z")
 
 
@@ -189,6 +191,8 @@ class Scan:
 
     def select(self, **indices: int) -> Scan:
         """One entry along the named axes, such as `select(x=7, y=8, z=0)` or `select(edit=1)`."""
+        if not indices:
+            return self
         for dim, index in indices.items():
             if dim not in self.dims:
                 raise InputError(
@@ -215,7 +219,26 @@ class Scan:
             truth=truth,
             half_difference=None,
             water=water,
+            raw=self.raw and self.raw.select(**indices),
         )
+
+
+def once_a_scan(compute: Callable[[Scan], T]) -> Callable[[Scan], T]:
+    """Keep a function's result for as long as its scan lives. The result must not hold that scan."""
+    results: WeakKeyDictionary[Scan, T] = WeakKeyDictionary()
+
+    @wraps(compute)
+    def cached(scan: Scan) -> T:
+        if scan not in results:
+            results[scan] = compute(scan)
+        return results[scan]
+
+    return cached
+
+
+def middle_fid(scan: Scan) -> Scan:
+    """One FID to show for any scan: the middle voxel of a grid, and the first entry along other axes."""
+    return scan.select(**{dim: size // 2 if dim in GRID_DIMS else 0 for dim, size in scan.sizes.items()})
 
 
 def require_single_fid(scan: Scan, task: str) -> None:

@@ -6,6 +6,7 @@ from mrscore.ui.frame import page
 from mrscore.plots.scalograms import scalogram_figure
 from mrscore.plots.spectra import Curve, fid_figure, spectrum_figure
 from mrscore.plots.style import BLUE, GREY
+from mrscore.scan import middle_fid
 from mrscore.sharing.workflow import Call
 from mrscore.simulation.presets import PRESETS, simulate
 from mrscore.ui import controls, simulation, state
@@ -52,12 +53,12 @@ with page(
             "Use this simulation on the other pages", on_click=state.set_current, args=(made,), help=help_text
         )
 
-    voxel = scan.select(**{dim: size // 2 for dim, size in scan.sizes.items()})
+    voxel = middle_fid(scan)
     assert voxel.truth is not None
     if scan.is_grid:
         st.caption("The plots show the middle voxel. The MRSI page maps the whole grid.")
     spectrum_place = st.container()
-    view = controls.view_controls(voxel, st.columns([3, 1], gap="large"))
+    view = controls.view_controls(voxel)
     with spectrum_place:
         curves = [
             Curve("With noise", voxel, GREY, 1),

@@ -1,5 +1,7 @@
 """Denoise: one result, a comparison of several, a sweep, and a test of trust."""
 
+from functools import partial
+
 import streamlit as st
 
 from mrscore.ui.frame import page
@@ -9,7 +11,7 @@ from mrscore.sharing.workflow import Call
 from mrscore.ui import controls, state
 from mrscore.ui.denoising.comparison import comparison_section, denoised, pin_button
 from mrscore.ui.denoising.experiments import sweep_section, trust_section
-from mrscore.ui.denoising.result import details_section, figures_row, result_section
+from mrscore.ui.denoising.result import figures_row, result_section
 from mrscore.ui.output import download_scan
 from mrscore.ui.record import called, record
 from mrscore.ui.working import working_scan
@@ -50,31 +52,18 @@ with page(
         pin_button(recipe)
 
     figures_row(result)
-    tabs = controls.tabs(["Result", "Compare", "Sweep", "Can I trust it?"], "denoise_tab")
-    if tabs[0].open or tabs[1].open:
-        with tabs[0] if tabs[0].open else tabs[1]:
-            place = st.container()
-            view = controls.view_controls(scan, st.columns([3, 1], gap="large"))
-            if tabs[0].open:
-                with place:
-                    result_section(result, view)
-                details_section(result, view)
-            else:
-                with place:
-                    comparison_section(scan, view)
-    else:
-        with tabs[2] if tabs[2].open else tabs[3]:
-            (sweep_section if tabs[2].open else trust_section)(scan, recipe)
+    sections = {
+        "Result": partial(result_section, result),
+        "Compare": partial(comparison_section, scan),
+        "Sweep": partial(sweep_section, scan, recipe),
+        "Can I trust it?": partial(trust_section, scan, recipe),
+    }
+    controls.tabs(sections, "denoise_tab")
 
     with st.container(horizontal=True):
         download_scan(result.scan, "denoised", "Download the denoised scan")
-        st.button(
-            "Use it on the other pages",
-            on_click=state.set_current,
-            args=(
-                state.NamedScan(
-                    f"{work.source.name}, denoised", result.scan, origin=work.source, calls=steps
-                ),
-            ),
-            help="They will show the denoised scan, and take their error bars from the raw one.",
+        handed_on = state.NamedScan(
+            f"{work.source.name}, denoised", result.scan, origin=work.source, calls=steps
         )
+        help_text = "They will show the denoised scan, and take their error bars from the raw one."
+        st.button("Use it on the other pages", on_click=state.set_current, args=(handed_on,), help=help_text)

@@ -8,7 +8,7 @@ from mrscore.errors import InputError
 from mrscore.formats.bases import load_basis
 from mrscore.quantification.basis_fitting import FIT_RANGE_PPM, fit_band
 from mrscore.scan import Scan
-from mrscore.ui import controls, state
+from mrscore.ui import controls, own_files, state
 from mrscore.ui.basis_choice import basis_controls
 from mrscore.ui.evidence import evidence_section
 from mrscore.ui.output import notes, plain, table
@@ -54,10 +54,10 @@ with page("Metabolite Detect", "Which metabolites does the scan hold? Click one 
             false_alarm = controls.choice("False alarms", "false_alarm", help_text, RATES, 0.01)
         with right:
             help_text = "The spectrum of one pure compound, in any scan or basis format. It is tested beside the others."
-            profiles = controls.uploaded("A profile of your own", "profiles", help_text, load_basis)
+            profiles = own_files.uploaded("A profile of your own", "profiles", help_text, load_basis)
         scan, basis = basis_controls(work.source, work.scan)
-    own_files = {name: controls.uploaded_name(name) for name in ("basis", "profiles")}
-    called("detect", false_alarm=false_alarm, **own_files)
+    file_names = {name: own_files.uploaded_name(name) for name in ("basis", "profiles")}
+    called("detect", false_alarm=false_alarm, **file_names)
     key = (scan.digest, basis, profiles, false_alarm)
     result = state.remember("detection", key, lambda: detect(scan, basis, false_alarm, profiles=profiles))
 

@@ -10,11 +10,11 @@ from mrscore.imaging.geometry import anatomy_under, axis_sides, load_anatomy, ma
 from mrscore.imaging.results import Maps
 from mrscore.imaging.running import METHODS, map_metabolites
 from mrscore.plots.maps import SliceView
-from mrscore.ui import controls, state
+from mrscore.ui import controls, own_files, state
 from mrscore.ui.basis_choice import basis_controls
 from mrscore.ui.imaging import sections
 from mrscore.ui.long_work import progress_bar
-from mrscore.ui.output import download, download_table, plain
+from mrscore.ui.output import download, download_table, notes
 from mrscore.ui.record import called, record
 from mrscore.ui.working import chosen_voxel, working_scan
 
@@ -43,7 +43,7 @@ with page("MRSI", "Turn a grid of spectra into maps of each metabolite. Click a 
         settings = controls.setting_widgets(METHODS[method], "mrsi", st.columns(3))
         if method == "full" and scan.nucleus == "1H":
             scan, basis = basis_controls(work.source, scan)
-        anatomy = controls.uploaded(
+        anatomy = own_files.uploaded(
             "Anatomy to show underneath", "anatomy", "A NIfTI image of the same examination.", load_anatomy
         )
         help_text = "Lower lets more of the anatomy through."
@@ -55,9 +55,9 @@ with page("MRSI", "Turn a grid of spectra into maps of each metabolite. Click a 
         with progress_bar("Mapping…") as report:
             return map_metabolites(scan, method, basis=basis, progress=report, **settings)
 
-    called("map_metabolites", method=method, basis=basis and controls.uploaded_name("basis"), **settings)
-    key = (scan.digest, method, basis, *settings.values())
-    result = state.remember("maps", key, mapped, keep=1 if scan.fid.size > 2**22 else 3)
+    called("map_metabolites", method=method, basis=basis and own_files.uploaded_name("basis"), **settings)
+    recipe = (scan.digest, method, basis, *settings.values())
+    result = state.remember("maps", recipe, mapped, keep=1 if scan.fid.size > 2**22 else 3)
     with columns[1]:
         name = controls.choice(
             "Metabolite",
@@ -88,16 +88,12 @@ with page("MRSI", "Turn a grid of spectra into maps of each metabolite. Click a 
         controls.restore(work.source.key(f"index_{dim}"), scan.sizes[dim] // 2, (0, scan.sizes[dim] - 1))
     x, y, z = chosen_voxel(work.source)
     record().controls |= {"index_x": x, "index_y": y}
-    record().notes += result.notes
     if scan.sizes["z"] > 1:
         with columns[4]:
-            st.session_state.setdefault(work.source.key("index_z"), z)
-            z = controls.slider(
-                "Slice", work.source.key("index_z"), "The slice in view.", 0, scan.sizes["z"] - 1, None, 1
-            )
+            key, slices = work.source.key("index_z"), scan.sizes["z"]
+            z = controls.slider("Slice", key, "The slice in view.", 0, slices - 1, slices // 2, 1)
 
-    for text in result.notes:
-        st.warning(plain(text), icon=":material/warning:")
+    notes(result.notes)
     under = None
     if anatomy is not None:
         with guarded():
@@ -119,19 +115,15 @@ with page("MRSI", "Turn a grid of spectra into maps of each metabolite. Click a 
         )
     )
 
-    has_truth = scan.truth is not None and bool(scan.truth.maps)
-    tabs = controls.tabs(["Voxel", "All spectra", "Regions", "Denoising", *["Truth"] * has_truth], "mrsi_tab")
-    parts = (
-        sections.voxel_section,
-        sections.spectra_section,
-        lambda shown: sections.regions_section(shown, ratio),
-        sections.denoising_section,
-        sections.truth_section,
-    )
-    for tab, part in zip(tabs, parts, strict=False):
-        if tab.open:
-            with tab:
-                part(shown)
+    views = {
+        "Voxel": partial(sections.voxel_section, shown),
+        "All spectra": partial(sections.spectra_section, shown),
+        "Regions": partial(sections.regions_section, shown, ratio),
+        "Denoising": partial(sections.denoising_section, shown),
+    }
+    if scan.truth is not None and scan.truth.maps:
+        views["Truth"] = partial(sections.truth_section, shown)
+    controls.tabs(views, "mrsi_tab")
     with st.container(horizontal=True):
         download_table(result.table, "voxels", "Download the table of all voxels")
         help_text = "One NIfTI image a map, with the scan's geometry. Unreliable voxels are left empty."

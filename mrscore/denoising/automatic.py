@@ -4,6 +4,8 @@ Stein's unbiased risk estimate of a blend is its misfit plus twice its degrees o
 to give the error itself, but its noise is nearly the same for all blends, so it ranks them well.
 """
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from scipy import optimize
 
@@ -16,6 +18,7 @@ from mrscore.quantification.line_search import Search
 from mrscore.scan import Scan
 
 _MAX_LINES, _MAX_LINES_BESIDE_METABOLITES = 20, 8
+_latest: WeakKeyDictionary[Scan, Estimate] = WeakKeyDictionary()
 
 
 def candidates(scan: Scan) -> dict[str, Estimate]:
@@ -78,14 +81,16 @@ def best_estimate(scan: Scan) -> tuple[Estimate, dict[str, float]]:
     }
 
 
+def known_estimate(scan: Scan) -> Estimate:
+    """The blend, without a second search where `auto` has already run on this scan."""
+    return _latest.get(scan) or best_estimate(scan)[0]
+
+
 def run(scan: Scan) -> Stages:
     estimate, weights = best_estimate(scan)
-    return [
-        (
-            ", ".join(f"{100 * w:.0f} % {name}" for name, w in weights.items()) or "Nothing above the noise",
-            estimate.fid,
-        )
-    ]
+    _latest[scan] = estimate
+    label = ", ".join(f"{100 * weight:.0f} % {name}" for name, weight in weights.items())
+    return [(label or "Nothing above the noise", estimate.fid)]
 
 
 DENOISER = Denoiser(

@@ -1,22 +1,21 @@
 """Did denoising take signal with it, and what did it do to the peaks?"""
 
+import itertools
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from mrscore.arrays import ComplexArray, FloatArray
 from mrscore.denoising.contract import in_noise_units
 from mrscore.denoising.gain import reference_for
-from mrscore.measurement.noise import acquired_points, noise_level
-from mrscore.nuclei import describe_nucleus, name_peak
+from mrscore.measurement.noise import acquired
+from mrscore.nuclei import describe_nucleus, in_usual_range, name_peak
 from mrscore.quantification.line_model import AMPLITUDE, FREQUENCY
 from mrscore.quantification.line_search import Search, chance_gain, matched_filters, search_lines, widths
-from mrscore.scan import Scan
+from mrscore.scan import Scan, once_a_scan
 from mrscore.threads import single_threaded
 
 _MAX_PEAKS = 6
-_peaks: WeakKeyDictionary[Scan, "Peaks"] = WeakKeyDictionary()
 
 
 def lost_signal_ranges_ppm(removed: Scan, noise_sd: float) -> list[tuple[float, float]]:
@@ -24,9 +23,7 @@ def lost_signal_ranges_ppm(removed: Scan, noise_sd: float) -> list[tuple[float, 
     if noise_sd <= 0:
         return []
     spans = []
-    for decay, frequencies, match in matched_filters(
-        removed.fid[: max(acquired_points(removed.fid), 16)] / noise_sd
-    ):
+    for decay, frequencies, match in matched_filters(acquired(removed.fid) / noise_sd):
         power, needed = np.abs(match) ** 2, chance_gain(decay, removed.points)
         crests = np.flatnonzero(
             (power > needed) & (power >= np.roll(power, 1)) & (power >= np.roll(power, -1))
@@ -55,7 +52,6 @@ class Peaks:
     """The main peaks of a signal. A row of `height` or `area`, times a FID, is 1 if the FID has that peak right."""
 
     names: list[str]
-    ppm: FloatArray
     signal: ComplexArray
     height: ComplexArray
     area: ComplexArray
@@ -68,24 +64,17 @@ class Peaks:
         return float(np.abs(self.errors_percent(fid)[0]).mean()) if self.names else np.nan
 
 
+@once_a_scan
 @single_threaded()
 def main_peaks(scan: Scan) -> Peaks:
     """From the truth of a simulation, or else from a model fitted to the scan. Areas span two linewidths."""
-    if scan not in _peaks:
-        signal = scan.truth.fid if scan.truth else reference_for(scan).fid
-        names, frequency_hz, width_hz = _strongest_lines(scan)
-        at_peak = np.exp(-2j * np.pi * frequency_hz[:, None] * scan.time_s)
-        rows = [at_peak, at_peak * np.sinc(2 * width_hz[:, None] * scan.time_s)]
-        kept = np.abs(rows[0] @ signal) * np.abs(rows[1] @ signal) > 0
-        height, area = (each[kept] / (each[kept] @ signal)[:, None] for each in rows)
-        _peaks[scan] = Peaks(
-            [n for n, k in zip(names, kept, strict=True) if k],
-            scan.to_ppm(frequency_hz[kept]),
-            signal,
-            height,
-            area,
-        )
-    return _peaks[scan]
+    signal = scan.truth.fid if scan.truth else reference_for(scan).fid
+    names, frequency_hz, width_hz = _strongest_lines(scan)
+    at_peak = np.exp(-2j * np.pi * frequency_hz[:, None] * scan.time_s)
+    rows = [at_peak, at_peak * np.sinc(2 * width_hz[:, None] * scan.time_s)]
+    kept = np.abs(rows[0] @ signal) * np.abs(rows[1] @ signal) > 0
+    height, area = (each[kept] / (each[kept] @ signal)[:, None] for each in rows)
+    return Peaks(list(itertools.compress(names, kept)), signal, height, area)
 
 
 def _strongest_lines(scan: Scan) -> tuple[list[str], FloatArray, FloatArray]:
@@ -101,14 +90,14 @@ def _strongest_lines(scan: Scan) -> tuple[list[str], FloatArray, FloatArray]:
             (1 / (np.pi * lines["t2_s"]) + lines["gauss_hz"]).to_numpy(),
         )
     found, facts = np.zeros((0, 5)), describe_nucleus(scan.nucleus)
-    if (blind := in_noise_units(scan, noise_level(scan))) is not None:
+    if (blind := in_noise_units(scan)) is not None:
         found = search_lines(blind.fid, Search(shape="lorentzian", max_lines=14)).lines
     frequency_hz, width_hz = (
         found[:, FREQUENCY] / (2 * np.pi * scan.dwell_s),
         widths(found) / (np.pi * scan.dwell_s),
     )
-    ppm, (low, high) = scan.to_ppm(frequency_hz), facts.range_ppm or (-np.inf, np.inf)
-    is_peak = (ppm > low) & (ppm < high) & (width_hz < 5 * facts.linewidth_ppm * scan.frequency_mhz)
+    ppm = scan.to_ppm(frequency_hz)
+    is_peak = in_usual_range(scan.nucleus, ppm) & (width_hz < 5 * facts.linewidth_ppm * scan.frequency_mhz)
     chosen: list[int] = []
     for index in np.argsort(-(found[:, AMPLITUDE] ** 2) / (width_hz + 1e-9)):
         if is_peak[index] and all(
@@ -123,14 +112,14 @@ def _strongest_lines(scan: Scan) -> tuple[list[str], FloatArray, FloatArray]:
     )
 
 
+@once_a_scan
 def apparent_snr(scan: Scan) -> float:
     """The conventional figure: the tallest real peak over the scatter in an empty stretch of the band.
 
     After thresholding that stretch is flat, so the figure says nothing about how right the spectrum is.
     """
     spectrum = scan.spectrum.real
-    low, high = describe_nucleus(scan.nucleus).range_ppm or (-np.inf, np.inf)
-    inside = (scan.ppm >= low) & (scan.ppm <= high)
+    inside = in_usual_range(scan.nucleus, scan.ppm)
     parts = np.array_split(spectrum[scan.points // 8 : -scan.points // 8], min(12, scan.points // 8))
     scatter = np.quantile(
         [

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrscore.arrays import ComplexArray, FloatArray
-from mrscore.limits import MIN_POINTS
-from mrscore.measurement.noise import acquired_points
-from mrscore.scan import Scan
+from mrscore.measurement.noise import acquired, noise_level
+from mrscore.scan import Scan, once_a_scan
 from mrscore.settings import Setting
 
 # Each stage is a label and the FID after it. The last one is the result.
@@ -40,12 +39,14 @@ class Estimate:
         return Estimate(self.fid + other.fid, self.freedom + other.freedom)
 
 
-def in_noise_units(scan: Scan, noise_sd: float) -> Scan | None:
+@once_a_scan
+def in_noise_units(scan: Scan) -> Scan | None:
     """What a denoiser gets to see. None where the noise is no more than rounding error."""
-    if noise_sd <= 1e-7 * np.abs(scan.fid).max():
+    if (noise_sd := noise_level(scan)) <= 1e-7 * np.abs(scan.fid).max():
         return None
-    fid = scan.fid[: max(acquired_points(scan.fid), MIN_POINTS)] / noise_sd
-    return scan.with_fid(fid, truth=None, water=None, raw=None, half_difference=None)
+    return scan.with_fid(
+        acquired(scan.fid) / noise_sd, truth=None, water=None, raw=None, half_difference=None
+    )
 
 
 MODE = Setting(

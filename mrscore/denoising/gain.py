@@ -2,17 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from mrscore.arrays import ComplexArray
-from mrscore.denoising.automatic import best_estimate
+from mrscore.denoising.automatic import known_estimate
 from mrscore.denoising.contract import Estimate, in_noise_units
 from mrscore.denoising.snr import decibels, energy
 from mrscore.measurement.noise import acquired_points, noise_level
-from mrscore.nuclei import describe_nucleus
-from mrscore.scan import Scan, Step
+from mrscore.nuclei import in_usual_range
+from mrscore.scan import Scan, Step, once_a_scan
 from mrscore.threads import single_threaded
 
 _QUANTILES = (0.025, 0.5, 0.975)
@@ -20,7 +19,6 @@ _QUANTILES = (0.025, 0.5, 0.975)
 # the doubt about that as the logarithm of a factor.
 _ERROR_A_FREEDOM, _MODEL_DOUBT = 0.72, 0.24
 _DRAWS = np.random.default_rng(0).standard_normal((3, 2000))
-_references: WeakKeyDictionary[Scan, Estimate] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -32,19 +30,14 @@ class Gain:
     high_db: float
 
 
+@once_a_scan
 @single_threaded()
 def reference_for(scan: Scan) -> Estimate:
-    """Our best idea of the scan's signal, kept for as long as the scan lives."""
-    if scan not in _references:
-        noise_sd = noise_level(scan)
-        blind = in_noise_units(scan, noise_sd)
-        best = Estimate(scan.fid, 0.0) if blind is None else best_estimate(blind)[0]
-        _references[scan] = (
-            best
-            if blind is None
-            else Estimate(np.pad(best.fid * noise_sd, (0, scan.points - blind.points)), best.freedom)
-        )
-    return _references[scan]
+    """Our best idea of the scan's signal."""
+    if (blind := in_noise_units(scan)) is None:
+        return Estimate(scan.fid, 0.0)
+    best = known_estimate(blind)
+    return Estimate(np.pad(best.fid * noise_level(scan), (0, scan.points - blind.points)), best.freedom)
 
 
 def estimate_gain(raw: Scan, fid: ComplexArray) -> Gain:
@@ -80,8 +73,7 @@ def held_out_gain(raw: Scan, denoise_fid: Callable[[Scan], ComplexArray]) -> Gai
         return None
     step = Step("noise", noise_sd=np.sqrt(2) * noise_level(raw), by_hand=True)
     result = denoise_fid(raw.with_fid(raw.fid + raw.half_difference, step))
-    low_ppm, high_ppm = describe_nucleus(raw.nucleus).range_ppm or (-np.inf, np.inf)
-    band = (raw.ppm >= low_ppm) & (raw.ppm <= high_ppm)
+    band = in_usual_range(raw.nucleus, raw.ppm)
     apart, difference = (
         np.abs(raw.with_fid(fid).spectrum[band]) ** 2
         for fid in (result - raw.fid + raw.half_difference, raw.half_difference)

@@ -105,7 +105,7 @@ def denoise(scan: Scan, method: str = "auto", **settings: Any) -> Denoised:
     settings = resolve_settings(denoiser.settings, settings, f"The method {method}")
     started, noise_sd = perf_counter(), noise_level(scan)
     stages = [("No noise to remove", scan.fid)]
-    if (blind := in_noise_units(scan, noise_sd)) is not None:
+    if (blind := in_noise_units(scan)) is not None:
         padding = (0, scan.points - blind.points)
         stages = [(label, np.pad(fid * noise_sd, padding)) for label, fid in denoiser.run(blind, **settings)]
     step = Step("denoise", f"Denoised: {denoiser.title}.", method=method, noise_sd=noise_sd, **settings)

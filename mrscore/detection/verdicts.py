@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from mrscore.arrays import ComplexArray, FloatArray
 from mrscore.basis import Basis
-from mrscore.errors import check_choice, check_range
+from mrscore.errors import Caution, check_choice, check_range
 from mrscore.measurement.noise import fitting_noise
 from mrscore.quantification.basis_fitting import Fitted, run_basis_fit
 from mrscore.quantification.components import is_broad_name
@@ -105,7 +105,9 @@ def detect(
         table[["p_value", "amplitude", "amplitude_sd", "detection_limit"]] = np.nan
         notes.insert(
             0,
-            "The fit did not converge, so there are no verdicts. Check the phase, the referencing and the basis.",
+            Caution(
+                "The fit did not converge, so there are no verdicts. Check the phase, the referencing and the basis."
+            ),
         )
     elif not fitted.start.is_anchored:
         notes.append("The brain's main peaks were not recognised, so the ppm axis is taken as it is.")
@@ -169,7 +171,7 @@ def _test(fitted: Fitted, rows: dict[str, FloatArray], scan: Scan, false_alarm: 
         )
         rivals[index] = False
         only_by_misfit = estimate[index] > needed * nominal_sd[index]
-        partner = ", ".join(names[rivals]) or "signal that the model does not explain" * bool(only_by_misfit)
+        partner = ", ".join(names[rivals]) or "unexplained signal" * bool(only_by_misfit)
         partners.append("" if is_present[index] else partner)
     return pd.DataFrame(
         {

@@ -8,7 +8,7 @@ import pandas as pd
 from mrscore.arrays import BoolArray, FloatArray
 from mrscore.imaging.results import Maps
 from mrscore.measurement.noise import estimate_noise, noise_level
-from mrscore.nuclei import describe_nucleus
+from mrscore.nuclei import in_usual_range
 from mrscore.scan import Scan
 
 
@@ -39,9 +39,8 @@ def snr_maps(raw: Scan, denoised: Scan, z: int) -> tuple[FloatArray, FloatArray,
             np.sum(np.abs(each) ** 2, axis=-1) + 1e-30 for each in (clean, before - clean, after - clean)
         )
         return 10 * np.log10(signal / errors[0]), 10 * np.log10(signal / errors[1]), "True SNR (dB)"
-    low, high = describe_nucleus(raw.nucleus).range_ppm or (-np.inf, np.inf)
     peaks = [np.abs(np.fft.fftshift(np.fft.fft(each, norm="ortho"), axes=-1)) for each in (before, after)]
-    heights = [each[..., (raw.ppm > low) & (raw.ppm < high)].max(axis=-1) for each in peaks]
+    heights = [each[..., in_usual_range(raw.nucleus, raw.ppm)].max(axis=-1) for each in peaks]
     # What noise is left lies early in the FID, so it is measured over the whole of it.
     floor = max(noise_level(raw), 1e-30)
     left = (

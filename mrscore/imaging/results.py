@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mrscore.arrays import BoolArray, FloatArray
+from mrscore.errors import Caution
 from mrscore.scan import GRID_DIMS, Scan
 
 Voxel = tuple[int, int, int]
@@ -61,7 +62,7 @@ class Maps:
             notes.append(
                 f"Voxels marked as unreliable: {', '.join(f'{n} for {why}' for why, n in counts.items())}."
             )
-        return tuple(notes)
+        return tuple(map(Caution, notes))
 
 
 def with_ratios(maps: dict[str, FloatArray]) -> dict[str, FloatArray]:

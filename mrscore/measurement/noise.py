@@ -4,7 +4,8 @@ import numpy as np
 from scipy import fft
 
 from mrscore.arrays import ComplexArray, FloatArray
-from mrscore.scan import Scan
+from mrscore.limits import MIN_POINTS
+from mrscore.scan import Scan, once_a_scan
 
 # Noise power exceeds this many times its mean in one bin of 400. Such bins are taken for signal.
 _CUT = 6.0
@@ -22,6 +23,11 @@ def acquired_points(fid: ComplexArray) -> int:
     end = int(above[-1]) + 1
     is_cliff = np.median(size[max(end - 16, 0) : end]) > 30 * size[end:].max(initial=0)
     return end if is_cliff else len(size)
+
+
+def acquired(fid: ComplexArray) -> ComplexArray:
+    """One FID without the zeros that were appended to it."""
+    return fid[: max(acquired_points(fid), MIN_POINTS)]
 
 
 def tail_spectra(fid: ComplexArray, share: float = 0.5) -> ComplexArray:
@@ -77,6 +83,7 @@ def estimate_noise(fid: ComplexArray, share: float = 0.5) -> float:
     return size * float(np.sqrt(robust_level(power[:, distance <= reach]) / 2))
 
 
+@once_a_scan
 def noise_level(scan: Scan) -> float:
     """The noise level that analyses use: the one that the user set, or else an estimate."""
     for step in reversed(scan.history):

@@ -34,7 +34,7 @@ def components_figure(fit: BasisFit) -> go.Figure:
     layout = {
         "xaxis": ppm_axis((fit.ppm[0], fit.ppm[-1])),
         "yaxis": {"visible": False},
-        "margin": {"l": 70, "r": 15, "t": 10, "b": 50},
+        "margin": {"l": 70, "r": 15, "t": 10, "b": 56, "pad": 3},
     }
     return new_figure(traces, 190 + 20 * len(used), annotations=labels, showlegend=False, **layout)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
+from plotly.colors import get_colorscale
 
 from mrscore.arrays import BoolArray, FloatArray
 from mrscore.imaging.results import VoxelSteps
@@ -19,6 +20,7 @@ from mrscore.plots.style import (
     band,
     colour_axis,
     line,
+    markers,
     new_figure,
     note,
     ppm_axis,
@@ -26,6 +28,7 @@ from mrscore.plots.style import (
 
 _DIVERGING = "RdBu_r"
 _MAX_SIDE_WITH_SPECTRA = 16
+_CROSS = 0.5 * np.array([[-1, -1], [1, 1], [np.nan, np.nan], [-1, 1], [1, -1], [np.nan, np.nan]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,25 +68,26 @@ class SliceView:
         }
 
 
+def _strokes(x: FloatArray, y: FloatArray, colour: str, width: float) -> dict[str, Any]:
+    """Many separate strokes, parted by NaN. Unlike a curve, they must not be thinned."""
+    points = {"x": x.astype(np.float32), "y": y.astype(np.float32)}
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "line": {"color": colour, "width": width},
+        "hoverinfo": "skip",
+        **points,
+    }
+
+
 def _targets(view: SliceView, values: FloatArray) -> dict[str, Any]:
     """A heat map takes no clicks, so an invisible marker lies on each voxel."""
     x, y = (index.ravel() for index in np.indices(view.shape, dtype=np.int16))
     hidden = {"marker": {"opacity": 0}}
-    trace = {
-        "type": "scatter",
-        "mode": "markers",
-        "x": x,
-        "y": y,
-        "customdata": values.ravel().astype(np.float32),
-    }
-    return (
-        trace
-        | hidden
-        | {
-            "selected": hidden,
-            "unselected": hidden,
-            "hovertemplate": "x %{x}, y %{y}: %{customdata:.3g}<extra></extra>",
-        }
+    hover = "x %{x}, y %{y}: %{customdata:.3g}<extra></extra>"
+    shown = values.ravel().astype(np.float32)
+    return markers(
+        x, y, "", hidden["marker"], selected=hidden, unselected=hidden, customdata=shown, hovertemplate=hover
     )
 
 
@@ -99,57 +103,32 @@ def map_figure(
     trusted = values[np.isfinite(values) & ~view.unreliable]
     low, high = limits or (np.quantile(trusted, [0.005, 0.995]) if trusted.size else (0, 1))
     colours = colour_axis("", float(low), float(high), _DIVERGING if limits and low == -high else SEQUENTIAL)
-    colours["colorbar"] |= {"orientation": "h", "y": 1, "yanchor": "bottom", "thickness": 9, "len": 0.9}
-    traces: list[dict[str, Any]] = []
+    colours["colorbar"] |= {
+        "orientation": "h",
+        "x": 0.5,
+        "y": 1,
+        "yanchor": "bottom",
+        "ypad": 6,
+        "thickness": 9,
+    }
+    traces, heat = list[dict[str, Any]](), {"type": "heatmap", "hoverinfo": "skip"}
     if view.anatomy is not None:
         image, x, y = view.anatomy
         grey = np.nan_to_num(255 * image.T / (np.nanquantile(image, 0.99) or 1)).clip(0, 255).astype(np.uint8)
         traces.append(
-            {
-                "type": "heatmap",
-                "z": grey,
-                "x": x,
-                "y": y,
-                "colorscale": "gray",
-                "showscale": False,
-                "hoverinfo": "skip",
-            }
+            heat | {"z": grey, "x": x, "y": y, "colorscale": get_colorscale("gray"), "showscale": False}
         )
     traces.append(
-        {
-            "type": "heatmap",
-            "z": values.T.astype(np.float32),
-            "coloraxis": "coloraxis",
-            "hoverinfo": "skip",
-            "opacity": view.opacity,
-        }
+        heat | {"z": values.T.astype(np.float32), "coloraxis": "coloraxis", "opacity": view.opacity}
     )
     if view.unreliable.any():
-        strokes = np.argwhere(view.unreliable)[:, None] + [
-            [-0.5, -0.5],
-            [0.5, 0.5],
-            [np.nan] * 2,
-            [-0.5, 0.5],
-            [0.5, -0.5],
-            [np.nan] * 2,
-        ]
-        x, y = strokes.reshape(-1, 2).T.astype(np.float32)
-        for colour, width in (("white", 3), ("black", 1)):
-            traces.append(
-                {
-                    "type": "scatter",
-                    "mode": "lines",
-                    "x": x,
-                    "y": y,
-                    "line": {"color": colour, "width": width},
-                    "hoverinfo": "skip",
-                }
-            )
+        x, y = (np.argwhere(view.unreliable)[:, None] + _CROSS).reshape(-1, 2).T
+        traces += [_strokes(x, y, "white", 3), _strokes(x, y, "black", 1)]
     return new_figure(
         [*traces, _targets(view, values)],
         height,
         title={"text": title, "font": {"size": 15}, "y": 0.97},
-        margin={"l": 45, "r": 5, "t": 85, "b": 45},
+        margin={"l": 55, "r": 5, "t": 70, "b": 56, "pad": 3},
         coloraxis=colours,
         shapes=[view.outline()],
         hoverdistance=-1,
@@ -161,7 +140,7 @@ def map_figure(
 
 def spectra_grid_figure(spectra: FloatArray, view: SliceView, height: int = 640) -> go.Figure:
     """`spectra` is [x, y, point], high ppm first. Of a large slice, the voxels around the chosen one are drawn."""
-    layout, traces = view.axes(), []
+    layout = view.axes()
     starts = [
         int(np.clip(at - _MAX_SIDE_WITH_SPECTRA // 2, 0, max(n - _MAX_SIDE_WITH_SPECTRA, 0)))
         for at, n in zip(view.marked, view.shape, strict=True)
@@ -181,16 +160,7 @@ def spectra_grid_figure(spectra: FloatArray, view: SliceView, height: int = 640)
     up = y[..., None] + signs[1] * (
         0.8 * np.pad(shown.clip(-0.2, 1), ((0, 0), (0, 0), (0, 1)), constant_values=np.nan) - 0.3
     )
-    curve = {
-        "type": "scatter",
-        "mode": "lines",
-        "x": across.ravel().astype(np.float32),
-        "y": up.ravel().astype(np.float32),
-    }
-    traces = [
-        curve | {"line": {"color": BLUE, "width": 1}, "hoverinfo": "skip"},
-        _targets(view, spectra.max(axis=-1)),
-    ]
+    traces = [_strokes(across.ravel(), up.ravel(), BLUE, 1), _targets(view, spectra.max(axis=-1))]
     for name, start, size, sign in zip("xy", starts, shown.shape, signs, strict=False):
         layout[f"{name}axis"] |= {
             "range": [start - 0.5, start + size - 0.5][:: int(sign)],

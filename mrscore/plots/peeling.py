@@ -2,21 +2,14 @@
 
 import plotly.graph_objects as go
 
-from mrscore.plots.style import GREY, ORANGE, axis, line, new_figure
+from mrscore.plots.style import GREY, ORANGE, axis, line, markers, new_figure
 from mrscore.quantification.results import LineTrace
 
 
 def modulus_figure(trace: LineTrace, height: int = 340) -> go.Figure:
     time_ms = 1e3 * trace.time_s
-    measured = {
-        "type": "scatter",
-        "mode": "markers",
-        "x": time_ms,
-        "y": trace.modulus,
-        "name": "Along the ridge",
-    }
     traces = [
-        measured | {"marker": {"color": GREY, "size": 6}},
+        markers(time_ms, trace.modulus, "Along the ridge", {"color": GREY, "size": 6}),
         line(time_ms, trace.fitted_modulus, "Fit", ORANGE, 2),
     ]
     return new_figure(traces, height, xaxis=axis("Time (ms)"), yaxis=axis("Modulus", rangemode="tozero"))

@@ -1,23 +1,18 @@
 """What preprocessing did."""
 
-from typing import Any
-
 import numpy as np
 import plotly.graph_objects as go
 
 from mrscore.plots.spectra import View, usual_range_ppm
-from mrscore.plots.style import BLUE, GREY, RED, axis, line, new_figure, ppm_axis
-from mrscore.scan import Scan, Step
+from mrscore.plots.style import BLUE, GREY, RED, axis, line, markers, new_figure, ppm_axis
+from mrscore.scan import Scan, Step, middle_fid
 
 
 def before_and_after_figure(raw: Scan, prepared: Scan, height: int = 300) -> go.Figure:
     """Of a scan with more axes: the middle voxel, and the first entry of the others."""
     low, high = usual_range_ppm(prepared)
     view = View((low, max(high, 5.6) if prepared.nucleus == "1H" else high))
-    before, after = (
-        scan.select(**{dim: size // 2 * (dim in "xyz") for dim, size in scan.sizes.items()})
-        for scan in (raw, prepared)
-    )
+    before, after = middle_fid(raw), middle_fid(prepared)
     return new_figure(
         [
             line(*view.of(before), "Before", GREY),
@@ -34,26 +29,13 @@ def before_and_after_figure(raw: Scan, prepared: Scan, height: int = 300) -> go.
 def averages_figure(step: Step, height: int = 260) -> go.Figure:
     index = np.arange(step.settings["averages"])
     dropped = np.isin(index, step.settings["dropped"])
-    traces: list[dict[str, Any]] = []
-    for name, suffix in (("shift_hz", ""), ("distance", "2")):
-        for chosen, label, colour, symbol in (
-            (~dropped, "Kept", BLUE, "circle"),
-            (dropped, "Dropped", RED, "x"),
-        ):
-            traces.append(
-                {
-                    "type": "scatter",
-                    "mode": "markers",
-                    "x": index[chosen],
-                    "y": np.array(step.settings[name])[chosen],
-                }
-                | {
-                    "name": label,
-                    "marker": {"color": colour, "symbol": symbol, "size": 8},
-                    "showlegend": not suffix,
-                }
-                | {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}"}
-            )
+    kinds = ((~dropped, "Kept", {"color": BLUE}), (dropped, "Dropped", {"color": RED, "symbol": "x"}))
+    traces = [
+        markers(index[chosen], np.array(step.settings[name])[chosen], label, style | {"size": 8})
+        | {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}", "showlegend": not suffix}
+        for name, suffix in (("shift_hz", ""), ("distance", "2"))
+        for chosen, label, style in kinds
+    ]
     return new_figure(
         traces,
         height,

@@ -26,11 +26,11 @@ _DEEPEST_DB = -50
 _MAX_RIDGES = 30
 
 
-def screen_scalogram(scan: Scan, range_ppm: tuple[float, float], width_s: float | None = None) -> Scalogram:
+def screen_scalogram(scan: Scan, range_ppm: tuple[float, float]) -> Scalogram:
     """The stretch of time in which lines live, at the resolution of a screen."""
     life_s = 1 / (np.pi * typical_linewidth_hz(scan))
     duration_s = scan.points * scan.dwell_s
-    width_s = float(np.clip(width_s or 0.3 * life_s, scan.dwell_s, duration_s / 8))
+    width_s = float(np.clip(0.3 * life_s, scan.dwell_s, duration_s / 8))
     shown = max(int(max(10 * life_s, 20 * width_s) / scan.dwell_s), 16)
     early = scan.with_fid(scan.fid[: shown + int(6 * width_s / scan.dwell_s)], truth=None)
     whole = cwt(early, _ROWS, range_ppm=range_ppm, width_s=width_s, times=_TIMES)
@@ -42,13 +42,12 @@ def scalogram_figure(
     scans: Mapping[str, Scan],
     range_ppm: tuple[float, float],
     noise_sd: float,
-    width_s: float | None = None,
     ridges: bool = True,
     marked_ppm: float | None = None,
     height: int = 380,
 ) -> go.Figure:
     """One panel a scan, side by side, on one colour scale and with linked axes."""
-    panels = {title: screen_scalogram(scan, range_ppm, width_s) for title, scan in scans.items()}
+    panels = {title: screen_scalogram(scan, range_ppm) for title, scan in scans.items()}
     first, axes = next(iter(panels.values())), next(iter(scans.values()))
     top = max(float(np.abs(panel.coefficients).max()) for panel in panels.values()) or 1.0
     # The scale ends just under the noise, so that noise is seen as noise and not as black.
@@ -60,26 +59,16 @@ def scalogram_figure(
     layout: dict[str, Any] = {"shapes": [], "annotations": headings}
     end_ms = 1e3 * first.time_s[-1]
     for panel, (suffix, left, right) in zip(panels.values(), places, strict=True):
-        on: dict[str, Any] = {"xaxis": f"x{suffix}"}
+        on: dict[str, Any] = {"xaxis": f"x{suffix}", "showlegend": False}
         share = np.abs(panel.coefficients.T) / top
         traces.append(level_trace(panel.ppm, 1e3 * panel.time_s, share, "%{x:.2f} ppm, %{y:.0f} ms", **on))
         if ridges and (found := find_ridges(panel, noise_sd, axes.dwell_s)[:_MAX_RIDGES]):
             ppm = np.concatenate([[*ridge.position, np.nan] for ridge in found])
             time_ms = np.concatenate([[*(1e3 * ridge.time_s), np.nan] for ridge in found])
-            traces.append(line(ppm[:2400], time_ms[:2400], "Ridge", "white", 1.2, showlegend=False, **on))
+            traces.append(line(ppm[:2400], time_ms[:2400], "Ridge", "white", 1.2, **on))
         if marked_ppm is not None:
-            traces.append(
-                line(
-                    np.full(2, marked_ppm),
-                    np.array([0, end_ms]),
-                    "This line",
-                    ORANGE,
-                    2,
-                    "dash",
-                    showlegend=False,
-                    **on,
-                )
-            )
+            ends = np.full(2, marked_ppm), np.array([0, end_ms])
+            traces.append(line(*ends, "This line", ORANGE, 2, "dash", **on))
         layout[f"xaxis{suffix}"] = ppm_axis(range_ppm, domain=[left, right], matches="x" if suffix else None)
         layout["shapes"] += _edges(panel, axes, left, right)
     colours = colour_axis("Strength (dB)", floor_db, 0)

@@ -78,7 +78,7 @@ def spectrum_figure(
         height,
         annotations=_peak_labels(labels, *upper[0]),
         shapes=list(shapes),
-        showlegend=True,
+        showlegend=len(traces) > 1,
         **layout,
     )
 
@@ -119,5 +119,5 @@ def bar_figure(
         for (name, values), colour in zip(series.items(), SERIES, strict=False)
     ]
     return new_figure(
-        traces, height, yaxis=axis(title), xaxis={"type": "category"}, showlegend=len(series) > 1
+        traces, height, yaxis=axis(title), xaxis=axis("", type="category"), showlegend=len(series) > 1
     )

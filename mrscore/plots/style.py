@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
+from plotly.colors import get_colorscale
 
 from mrscore.arrays import FloatArray
 
@@ -14,28 +15,26 @@ GREY = "#8C8C8C"
 SERIES = (BLUE, ORANGE, GREEN, PINK, RED, SKY)
 SEQUENTIAL = "Viridis"
 SHADE = "rgba(140,140,140,0.18)"
-PPM_TITLE = "Chemical shift (ppm)"
 _MAX_POINTS = 2400
 
 
 def new_figure(traces: list[Any], height: int, **layout: Any) -> go.Figure:
-    legend = {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom"}
-    defaults = {"height": height, "margin": {"l": 60, "r": 15, "t": 35, "b": 50}, "legend": legend}
-    return go.Figure(traces, defaults | layout)
+    """Plotly draws a figure again whenever a label pushes a margin out, so the margins leave room from the start."""
+    legend = {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom", "font": {"size": 13}}
+    margin = {"l": 78, "r": 85 if "coloraxis" in layout else 15, "t": 34, "b": 56, "pad": 3}
+    # Checking a figure and copying Streamlit's template cost more than the denoising does. The tests check instead.
+    defaults = {"height": height, "margin": margin, "legend": legend, "template": {"layout": {}}}
+    return go.Figure({"data": traces, "layout": defaults | layout}, _validate=False)
+
+
+def axis(title: str, **more: Any) -> dict[str, Any]:
+    heading = {"text": title, "standoff": 6}
+    return {"title": heading, "tickfont": {"size": 13}, "exponentformat": "e", "zeroline": False, **more}
 
 
 def ppm_axis(range_ppm: tuple[float, float], **more: Any) -> dict[str, Any]:
     """Chemical shift runs from right to left."""
-    return {
-        "title": {"text": PPM_TITLE},
-        "range": [max(range_ppm), min(range_ppm)],
-        "zeroline": False,
-        **more,
-    }
-
-
-def axis(title: str, **more: Any) -> dict[str, Any]:
-    return {"title": {"text": title}, "exponentformat": "e", "zeroline": False, **more}
+    return axis("Chemical shift (ppm)", range=[max(range_ppm), min(range_ppm)], **more)
 
 
 def as_text(label: object) -> str:
@@ -49,6 +48,10 @@ def line(
     x, y = thin(np.asarray(x), np.asarray(y))
     style = {"color": colour, "width": width, "dash": dash}
     return {"type": "scatter", "mode": "lines", "x": x, "y": y, "name": as_text(name), "line": style, **more}
+
+
+def markers(x: Any, y: Any, name: str, marker: dict[str, Any], **more: Any) -> dict[str, Any]:
+    return {"type": "scatter", "mode": "markers", "x": x, "y": y, "name": name, "marker": marker, **more}
 
 
 def thin(x: FloatArray, y: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -87,17 +90,21 @@ def side_by_side(titles: list[str]) -> tuple[list[tuple[str, float, float]], lis
 
 
 def level_trace(x: FloatArray, y: FloatArray, share: FloatArray, hover: str, **more: Any) -> dict[str, Any]:
-    """A heat map of `share` (1 is the strongest) in whole decibels, which travel as one byte each."""
+    """A heat map of `share` (1 is the strongest) in whole decibels, which travel as one byte each.
+
+    Both axes are evenly spaced, so the browser can smooth the picture as it stretches it.
+    """
     level_db = np.rint(20 * np.log10(np.maximum(share, 1e-5))).astype(np.int8)
-    trace = {"type": "heatmap", "x": x.astype(np.float32), "y": y.astype(np.float32), "z": level_db}
-    return trace | {
+    steps = {"x0": x[0], "dx": (x[-1] - x[0]) / (len(x) - 1), "y0": y[0], "dy": (y[-1] - y[0]) / (len(y) - 1)}
+    style = {
         "coloraxis": "coloraxis",
-        "zsmooth": "best",
+        "zsmooth": "fast",
         "hovertemplate": f"{hover}: %{{z}} dB<extra></extra>",
-        **more,
     }
+    return {"type": "heatmap", "z": level_db, **steps, **style, **more}
 
 
 def colour_axis(title: str, low: float, high: float, scale: str = SEQUENTIAL) -> dict[str, Any]:
     bar = {"title": {"text": title, "side": "right"}, "thickness": 12, "exponentformat": "e"}
-    return {"colorscale": scale, "cmin": low, "cmax": high, "colorbar": bar}
+    place = {"x": 1, "xpad": 8, "y": 0.5, "ypad": 0, "len": 1, "outlinewidth": 0}
+    return {"colorscale": get_colorscale(scale), "cmin": low, "cmax": high, "colorbar": bar | place}

@@ -1,13 +1,11 @@
 """The gain of a denoiser over one setting or two, and the bias and spread of peaks."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
 from mrscore.arrays import FloatArray
-from mrscore.plots.style import BLUE, GREY, RED, as_text, axis, colour_axis, new_figure
+from mrscore.plots.style import BLUE, GREY, RED, as_text, axis, colour_axis, markers, new_figure
 
 _BEST = {"symbol": "star", "size": 17, "color": RED, "line": {"color": "white", "width": 1}}
 
@@ -18,7 +16,7 @@ def sweep_figure(
     """`ticks` maps each setting's label to its values. `gains_db` has an axis for each, and NaN where not yet run."""
     (first_label, first), *second = ticks.items()
     best = np.unravel_index(np.nanargmax(gains_db), gains_db.shape)
-    star = {"type": "scatter", "mode": "markers", "x": [first[best[0]]], "name": "Best", "marker": _BEST}
+    star = markers([first[best[0]]], None, "Best", _BEST)
     xaxis = axis(first_label, type="category", categoryarray=first)
     if not second:
         curve = {
@@ -57,13 +55,16 @@ def sweep_figure(
 
 
 def trust_figure(table: pd.DataFrame, measure: str, height: int = 340) -> go.Figure:
-    traces: list[dict[str, Any]] = [
-        {"type": "scatter", "mode": "markers", "name": side.capitalize(), "offsetgroup": side}
-        | {"x": [as_text(name) for name in table["peak"]], "y": table[f"{side}_{measure}_bias_percent"]}
-        | {
-            "error_y": {"array": table[f"{side}_{measure}_spread_percent"]},
-            "marker": {"color": colour, "size": 9},
-        }
+    peaks = [as_text(name) for name in table["peak"]]
+    traces = [
+        markers(
+            peaks,
+            table[f"{side}_{measure}_bias_percent"].to_numpy(),
+            side.capitalize(),
+            {"color": colour, "size": 9},
+            error_y={"array": table[f"{side}_{measure}_spread_percent"].to_numpy()},
+            offsetgroup=side,
+        )
         for side, colour in (("raw", GREY), ("denoised", BLUE))
     ]
     yaxis = axis(f"Error of the peak's {measure} (%)", zeroline=True, zerolinecolor=GREY)

@@ -8,7 +8,8 @@ import numpy as np
 from mrscore.arrays import BoolArray, ComplexArray, FloatArray
 from mrscore.basis import Basis
 from mrscore.errors import InputError
-from mrscore.measurement.noise import acquired_points
+from mrscore.limits import MIN_POINTS
+from mrscore.measurement.noise import acquired
 from mrscore.preprocessing.referencing import estimate_correction, survey_landmarks
 from mrscore.quantification.basis_model import BasisModel, Start
 from mrscore.quantification.components import components_for
@@ -74,8 +75,8 @@ def find_start(scan: Scan, noise_sd: float) -> Start:
 
 
 def fitted_part(scan: Scan, noise_sd: float) -> Scan:
-    points = max(min(acquired_points(scan.fid), int(_LONGEST_S / scan.dwell_s)), 16)
-    return scan.with_fid(scan.fid[:points] / noise_sd, truth=None, water=None, raw=None, half_difference=None)
+    fid = acquired(scan.fid)[: max(int(_LONGEST_S / scan.dwell_s), MIN_POINTS)]
+    return scan.with_fid(fid / noise_sd, truth=None, water=None, raw=None, half_difference=None)
 
 
 def fit_band(scan: Scan, range_ppm: tuple[float, float]) -> BoolArray:

@@ -8,7 +8,7 @@ from scipy import fft
 
 from mrscore.arrays import ComplexArray, FloatArray
 from mrscore.lineshapes import GAUSS as GAUSS_FACTOR
-from mrscore.measurement.noise import acquired_points, estimate_noise, fitting_noise
+from mrscore.measurement.noise import acquired, estimate_noise, fitting_noise
 from mrscore.quantification.line_model import (
     AMPLITUDE,
     DECAY,
@@ -32,13 +32,9 @@ from mrscore.wavelets.ridges import find_ridges
 _MAX_SEEDS, _MAX_LINES = 8, 24
 
 
-def _samples(scan: Scan, noise_sd: float) -> ComplexArray:
-    return scan.fid[: max(acquired_points(scan.fid), 16)] / noise_sd
-
-
 def quantify_freely(scan: Scan, n_lines: int | None, band_hz: tuple[float, float], shape: str) -> Quantified:
     noise_sd = fitting_noise(scan)
-    fid, (low, high) = _samples(scan, noise_sd), 2 * np.pi * scan.dwell_s * np.array(band_hz)
+    fid, (low, high) = acquired(scan.fid) / noise_sd, 2 * np.pi * scan.dwell_s * np.array(band_hz)
     search = Search(
         scan.begin_s / scan.dwell_s,
         shape,
@@ -84,7 +80,7 @@ def quantify_with_prior(scan: Scan, sheet: pd.DataFrame) -> Quantified:
     noise_sd = fitting_noise(scan)
     prior, fid, begin = (
         compile_prior(sheet, scan, noise_sd),
-        _samples(scan, noise_sd),
+        acquired(scan.fid) / noise_sd,
         scan.begin_s / scan.dwell_s,
     )
     fit = fit_lines(fid, begin, started(prior, fid, begin), max_steps=300)
@@ -138,7 +134,7 @@ def _result(
 ) -> Quantified:
     """`groups` has a row for each row of the table, and marks the lines that add up to it."""
     lines, dwell_s, begin = fit.lines, scan.dwell_s, scan.begin_s / scan.dwell_s
-    measured = _samples(scan.raw or scan, noise_sd)
+    measured = acquired((scan.raw or scan).fid) / noise_sd
     residual = measured - model_fid(lines, begin, len(measured))
     # The whole residual gives a steadier noise level than the end of the FID did.
     is_own_estimate = not (scan.is_denoised and scan.raw is None) and not any(

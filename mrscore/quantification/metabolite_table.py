@@ -9,7 +9,7 @@ import pandas as pd
 
 from mrscore.arrays import ComplexArray, FloatArray
 from mrscore.basis import Basis
-from mrscore.errors import InputError, check_range
+from mrscore.errors import Caution, InputError, check_range
 from mrscore.measurement.noise import fitting_noise
 from mrscore.quantification.basis_fitting import FIT_RANGE_PPM, Fitted, run_basis_fit
 from mrscore.quantification.least_squares import covariance
@@ -69,24 +69,20 @@ def check_inputs(scan: Scan, basis: Basis | None, task: str) -> list[str]:
             notes.append(
                 f"The scan names no {lacking}, so the basis assumes {used.sequence} at {1e3 * used.echo_time_s:.3g} ms."
             )
-    elif not isinstance(basis, Basis):
+        return notes
+    if not isinstance(basis, Basis):
         raise InputError("The basis has to come from load_basis, or be None for a simulated one.")
-    else:
-        if abs(basis.frequency_mhz / scan.frequency_mhz - 1) > 0.02:
-            notes.append(
-                f"The basis is for another field: {basis.frequency_mhz:.1f} MHz, not {scan.frequency_mhz:.1f}. "
-                "Multiplets will not match."
-            )
-        if (
-            basis.echo_time_s
-            and scan.echo_time_s is not None
-            and abs(basis.echo_time_s - scan.echo_time_s) > 0.0025
-        ):
-            notes.append(
-                f"The basis is for another echo time: {1e3 * basis.echo_time_s:.3g} ms, not {1e3 * scan.echo_time_s:.3g}. "
-                "Multiplets will not match."
-            )
-    if notes and basis is not None and "another" in notes[-1]:
+    mismatches = []
+    if abs(basis.frequency_mhz / scan.frequency_mhz - 1) > 0.02:
+        mismatches.append(f"field: {basis.frequency_mhz:.1f} MHz, not {scan.frequency_mhz:.1f}")
+    if (
+        basis.echo_time_s
+        and scan.echo_time_s is not None
+        and abs(basis.echo_time_s - scan.echo_time_s) > 0.0025
+    ):
+        mismatches.append(f"echo time: {1e3 * basis.echo_time_s:.3g} ms, not {1e3 * scan.echo_time_s:.3g}")
+    for mismatch in mismatches:
+        notes.append(Caution(f"The basis is for another {mismatch}. Multiplets will not match."))
         warnings.warn(notes[-1], stacklevel=4)
     return notes
 
@@ -164,7 +160,9 @@ def fit_basis(
         table[table.columns.drop("name")] = np.nan
         notes.insert(
             0,
-            "The fit did not converge, so it has no numbers. Check the phase, the referencing and the basis.",
+            Caution(
+                "The fit did not converge, so it has no numbers. Check the phase, the referencing and the basis."
+            ),
         )
     return replace(curves_of(fitted, scan), table=table, notes=tuple(notes))
 

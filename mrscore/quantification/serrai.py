@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mrscore.errors import check_range
-from mrscore.limits import MIN_POINTS
-from mrscore.measurement.noise import acquired_points, noise_level
+from mrscore.measurement.noise import acquired, noise_level
 from mrscore.quantification.peeling import PeeledLine, peel_lines
 from mrscore.quantification.results import LineTrace, Quantified, line_table
 from mrscore.scan import Scan
@@ -18,7 +17,7 @@ def quantify_by_wavelets(
 ) -> Quantified:
     """`window_hz` is the broadening by the exponential window: T of Eq. 37 is 1/(π × window_hz)."""
     window_decay = np.pi * check_range("window_hz", window_hz, 0, 0.1 / scan.dwell_s, "Hz") * scan.dwell_s
-    fid = scan.fid[: max(acquired_points(scan.fid), MIN_POINTS)]
+    fid = acquired(scan.fid)
     size = float(np.abs(fid).max()) or 1.0
     low, high = 2 * np.pi * scan.dwell_s * np.array(band_hz)
     peeled = peel_lines(

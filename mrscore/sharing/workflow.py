@@ -14,6 +14,8 @@ from mrscore.scan import Scan, Step
 
 SOURCES = ("simulate", "load")
 ANALYSES = ("denoise", "quantify", "fit_basis", "detect", "map_metabolites")
+# Analyses that a page shows beside its main one.
+_BESIDE = {"denoise_beside": "denoise", "quantify_beside": "quantify"}
 # Arguments that name a file which a settings file cannot hold.
 OWN_FILES = ("basis", "profiles")
 
@@ -55,11 +57,10 @@ STEPS: dict[str, tuple[Callable[..., Scan], str]] = {
 
 def run_steps(scan: Scan, calls: Sequence[Call]) -> Scan:
     for call in calls:
-        if call.name not in SOURCES + ANALYSES:
+        if call.name not in (*SOURCES, *ANALYSES, *_BESIDE):
+            run, _ = STEPS[check_choice("A step of the settings", call.name, STEPS)]
             try:
-                scan = STEPS[check_choice("A step of the settings", call.name, STEPS)][0](
-                    scan, **call.arguments
-                )
+                scan = run(scan, **call.arguments)
             except TypeError:
                 raise InputError(
                     f"The settings give {call.name} a value that it does not take. Save them again."
@@ -82,12 +83,18 @@ def as_python(calls: Sequence[Call]) -> str:
             lines.append(f"scan = mrs.{call.name}({listed})")
         elif call.name in ANALYSES:
             lines += [f"result = mrs.{call.name}(scan, {listed})", "print(result.table.to_string())"]
+            lines += ["print(result.summary.to_string())  # pH and ratios, for 31P"] * (
+                call.name == "quantify"
+            )
+        elif call.name in _BESIDE:
+            lines.append(f"print(mrs.{_BESIDE[call.name]}(scan, {listed}).table.to_string())")
         else:
             lines.append(f"scan = {STEPS[call.name][1].format(listed)}")
+    if not any(call.name in ANALYSES for call in calls):
+        lines.append("print(scan)")
     body = "\n".join(lines).replace("(scan, )", "(scan)")
-    imports = ["import dataclasses"] * ("dataclasses." in body) + ["import pandas as pd"] * (
-        "pd.DataFrame" in body
-    )
+    needs = {"dataclasses.": "import dataclasses", "pd.DataFrame": "import pandas as pd"}
+    imports = [line for use, line in needs.items() if use in body]
     return "\n".join([*imports, "import mrscore as mrs", "", body, ""])
 
 

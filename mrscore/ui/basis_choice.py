@@ -8,7 +8,7 @@ from mrscore.scan import Scan
 from mrscore.sharing.workflow import with_experiment
 from mrscore.simulation.metabolites import experiment_of
 from mrscore.simulation.spins import SEQUENCES
-from mrscore.ui import controls, state
+from mrscore.ui import controls, own_files, state
 from mrscore.ui.record import called
 
 
@@ -18,7 +18,7 @@ def basis_controls(source: state.NamedScan, scan: Scan) -> tuple[Scan, Basis | N
     first, second, third = st.columns([1, 1, 2])
     with third:
         help_text = "LCModel's .BASIS, or all the jMRUI or FSL-MRS JSON files of one basis. It replaces the simulated one."
-        basis = controls.uploaded("Your own basis", "basis", help_text, load_basis)
+        basis = own_files.uploaded("Your own basis", "basis", help_text, load_basis)
     with first:
         help_text = "The built-in basis is simulated for this sequence, with ideal pulses. PRESS stands in for semi-LASER."
         sequence = controls.choice("Sequence", source.key("sequence"), help_text, SEQUENCES, assumed.sequence)

@@ -1,23 +1,17 @@
 """Widgets that keep their value from page to page. Each one has to have a help text."""
 
-import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import streamlit as st
 
-from mrscore.errors import InputError
-from mrscore.formats.archives import place_inside
 from mrscore.plots.spectra import PARTS, View, usual_range_ppm
 from mrscore.scan import Scan
 from mrscore.settings import Setting
 from mrscore.ui.output import plain
 from mrscore.ui.record import pending, record
-
-T = TypeVar("T")
 
 
 def _kept(
@@ -68,14 +62,15 @@ def _fits(value: Any, default: Any, allowed: Any) -> bool:
     )
 
 
-def tabs(labels: list[str], key: str) -> Sequence[Any]:
-    """Only the tab whose `open` is true should be drawn."""
+def tabs(sections: Mapping[str, Callable[[], object]], key: str) -> None:
+    """Draw the section of the open tab, and none of the others."""
+    labels = list(sections)
     name = restore(key, labels[0], labels)
-    drawn = st.tabs(labels, key=key, on_change="rerun")
-    record().controls[name] = next(
-        (label for label, tab in zip(labels, drawn, strict=True) if tab.open), labels[0]
-    )
-    return drawn
+    for label, tab in zip(labels, st.tabs(labels, key=key, on_change="rerun"), strict=True):
+        if tab.open:
+            record().controls[name] = label
+            with tab:
+                sections[label]()
 
 
 def slider(
@@ -107,33 +102,27 @@ def choice(
     """A drop-down list. A mapping gives each choice its title."""
     titles = choices if isinstance(choices, Mapping) else {each: str(each) for each in choices}
     index = list(titles).index(default) if default in titles else 0
+    values = list(titles)
     return _kept(
         st.selectbox,
         label,
         key,
         help_text,
-        list(titles)[index],
-        list(titles),
-        list(titles),
+        values[index],
+        values,
+        values,
         index,
-        format_func=titles.__getitem__,
+        format_func=titles.get,
         **options,
     )
 
 
 def buttons(label: str, key: str, help_text: str, choices: Sequence[str], default: str | None = None) -> str:
     """A few choices, all in view."""
+    first, values = default or choices[0], list(choices)
     return str(
         _kept(
-            st.segmented_control,
-            label,
-            key,
-            help_text,
-            default or choices[0],
-            list(choices),
-            choices,
-            default=default or choices[0],
-            required=True,
+            st.segmented_control, label, key, help_text, first, values, values, default=first, required=True
         )
     )
 
@@ -175,13 +164,10 @@ def setting_widgets(settings: Iterable[Setting], prefix: str, columns: Sequence[
     return values
 
 
-def view_controls(scan: Scan, columns: Sequence[Any]) -> View:
-    """The stretch of the spectrum, shared by all pages for scans with the same axis."""
-    step = next(
-        step
-        for step in (0.1, 0.5, 2.0, 10.0, 100.0, np.ptp(scan.ppm) / 100)
-        if np.ptp(scan.ppm) / step <= 600
-    )
+def ppm_range(label: str, name: str, help_text: str, scan: Scan) -> tuple[float, float]:
+    """A stretch of the spectrum, low end first. It is shared by scans with the same axis."""
+    span_ppm = np.ptp(scan.ppm)
+    step = next(step for step in (0.1, 0.5, 2.0, 10.0, 100.0, span_ppm / 100) if span_ppm / step <= 600)
     # The stops fall from left to right, as the axis does.
     stops = [
         round(float(n * step), 1) + 0.0
@@ -189,56 +175,22 @@ def view_controls(scan: Scan, columns: Sequence[Any]) -> View:
     ]
     usual = tuple(min(stops, key=lambda stop: abs(stop - end)) for end in usual_range_ppm(scan)[::-1])
     usual = usual if usual[0] != usual[1] else (stops[0], stops[-1])
-    with columns[0]:
+    key = f"{name}@{stops[0]}_{stops[-1]}_{usual}"
+    high, low = _kept(st.select_slider, label, key, help_text, usual, stops, stops, usual)
+    return low, max(high, low + step)
+
+
+def view_controls(scan: Scan) -> View:
+    """What all pages show of a spectrum. It changes no number."""
+    left, right = st.columns([3, 1], gap="large")
+    with left:
         help_text = "The stretch of the spectrum in view. You can also drag in a plot to zoom, and double-click to go back."
-        key = f"range@{stops[0]}_{stops[-1]}_{usual}"
-        high, low = _kept(st.select_slider, "Range (ppm)", key, help_text, usual, stops, stops, usual)
-    with columns[1]:
+        range_ppm = ppm_range("Range (ppm)", "range", help_text, scan)
+    with right:
         help_text = (
             "The real part has the sharpest peaks, but needs the right phase. The magnitude ignores phase."
         )
-        part = buttons("Show", "spectrum_part", help_text, list(PARTS))
-    return View((low, max(high, low + step)), part)
-
-
-def uploaded(label: str, key: str, help_text: str, read: Callable[[Path], T], keep: bool = True) -> T | None:
-    """What `read` made of the last good upload, kept from page to page. `read` gets a file, or a folder of several."""
-
-    def take() -> None:
-        files = st.session_state[widget_key] or []
-        st.session_state[f"{key}_problem"] = None
-        with tempfile.TemporaryDirectory(prefix="mrscore-") as folder:
-            paths = [place_inside(Path(folder), file.name) for file in files]
-            for path, file in zip(paths, files, strict=True):
-                path.write_bytes(file.getvalue())
-            try:
-                if paths:
-                    value = read(paths[0] if len(paths) == 1 else Path(folder))
-                    st.session_state[key] = (", ".join(file.name for file in files), value)
-            except InputError as error:
-                st.session_state[f"{key}_problem"] = str(error)
-        st.session_state[f"{key}_round"] = round_number + 1  # a new key empties the uploader
-
-    round_number = st.session_state.get(f"{key}_round", 0)
-    widget_key = f"{key}_file_{round_number}"
-    st.file_uploader(label, accept_multiple_files=True, key=widget_key, help=help_text, on_change=take)
-    if problem := st.session_state.get(f"{key}_problem"):
-        st.error(plain(problem), icon=":material/error:")
-    if key not in st.session_state or not keep:
-        return None
-    names, value = st.session_state[key]
-    st.button(
-        f"Stop using {plain(names[:60])}",
-        key=f"{key}_drop",
-        on_click=st.session_state.pop,
-        args=(key,),
-        help="Go back to the built-in one.",
-    )
-    return cast(T, value)
-
-
-def uploaded_name(key: str) -> str | None:
-    return st.session_state.get(key, (None,))[0]
+        return View(range_ppm, buttons("Show", "spectrum_part", help_text, list(PARTS)))
 
 
 def table_editor(default: pd.DataFrame, key: str, **options: Any) -> pd.DataFrame:

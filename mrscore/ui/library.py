@@ -33,23 +33,22 @@ def library_section() -> None:
         "snr": ("SNR", "%.0f"),
         "linewidth_hz": ("Width (Hz)", "%.1f"),
     }
+    measured = [name for name in frame if name not in columns]
     table(
         frame,
-        columns
-        | {name: (name, "%.2f") for name in frame if name not in columns and not name.endswith("_sd")},
+        columns | {name: ("± SD" if name.endswith("_sd") else name, "%.2f") for name in measured},
         "scans",
     )
-    st.caption(
-        "Each was prepared and fitted with the defaults. The download adds the uncertainties. Switch between them in the sidebar."
-    )
+    st.caption("Each was prepared and fitted with the defaults. Switch between them in the sidebar.")
 
 
 def _overview(raw: Scan) -> dict[str, object]:
     if raw.is_grid:
         return {"quality": "a grid: see MRSI"}
+    row: dict[str, object] = {}
     try:
         quality = measure_quality(scan := preprocess(raw))
-        row: dict[str, object] = {
+        row = {
             "quality": quality.word,
             "snr": quality.snr,
             "linewidth_hz": quality.linewidth_hz,
@@ -63,7 +62,7 @@ def _overview(raw: Scan) -> dict[str, object]:
         else:
             found = quantify(scan).summary.itertuples(index=False)
     except InputError:
-        return {"quality": "needs a choice: open it"}
+        return row or {"quality": "needs a choice: open it"}
     return row | {
         key: number for name, value, sd in found for key, number in ((name, value), (f"{name}_sd", sd))
     }

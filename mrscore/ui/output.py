@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +10,11 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
+from mrscore.errors import Caution
 from mrscore.formats.saving import save
 from mrscore.formats.tables import csv_bytes
 from mrscore.scan import Scan
+from mrscore.sharing.record import Columns
 from mrscore.ui.record import record
 
 HOW_TO_READ_A_SCALOGRAM = (
@@ -30,7 +32,7 @@ def plain(text: object) -> str:
 
 
 def chart(figure: go.Figure, how_to_read: str, key: str, **options: Any) -> Any:
-    kind = st.session_state.get("figure_format", "png")
+    kind = st.session_state.get("figure_format", "PNG").lower()
     config = {"displaylogo": False, "toImageButtonOptions": {"filename": key, "scale": 2, "format": kind}}
     record().figures.append((figure, how_to_read))
     event = st.plotly_chart(figure, key=key, config=config, alt=how_to_read or None, **options)
@@ -39,7 +41,7 @@ def chart(figure: go.Figure, how_to_read: str, key: str, **options: Any) -> Any:
     return event
 
 
-def table(frame: pd.DataFrame, columns: Mapping[str, tuple[str, str]], file_name: str) -> None:
+def table(frame: pd.DataFrame, columns: Columns, file_name: str) -> None:
     """Show the `columns` (name: heading and number format) that the frame has. The download holds them all."""
     shown = {
         name: style
@@ -53,13 +55,20 @@ def table(frame: pd.DataFrame, columns: Mapping[str, tuple[str, str]], file_name
         for name, (heading, form) in shown.items()
     }
     st.dataframe(
-        frame[list(shown)], column_config=config, hide_index=True, placeholder="–", key=f"table_{file_name}"
+        frame[list(shown)],
+        column_config=config,
+        hide_index=True,
+        placeholder="–",
+        key=f"table_{file_name}",
+        height="content" if len(frame) <= 20 else "auto",
     )
-    download_table(frame, file_name)
+    download_table(frame, file_name, columns=shown)
 
 
-def download_table(frame: pd.DataFrame, file_name: str, label: str = "Download the table") -> None:
-    record().tables.append((file_name.replace("_", " ").capitalize(), frame))
+def download_table(
+    frame: pd.DataFrame, file_name: str, label: str = "Download the table", columns: Columns | None = None
+) -> None:
+    record().tables[file_name.replace("_", " ").capitalize()] = (frame, columns)
     help_text = "A CSV file with every column at full precision."
     download(label, lambda: csv_bytes(frame), f"{file_name}.csv", "text/csv", help_text)
 
@@ -74,7 +83,7 @@ def download_scan(scan: Scan, file_name: str, label: str) -> None:
     download(label, nifti_bytes, f"{file_name}.nii.gz", "application/gzip", help_text)
 
 
-def download(label: str, make: Any, file_name: str, mime: str, help_text: str) -> None:
+def download(label: str, make: Callable[[], bytes | str], file_name: str, mime: str, help_text: str) -> None:
     icon = ":material/download:"
     st.download_button(
         label, make, file_name, mime, key=f"get_{file_name}", help=help_text, icon=icon, on_click="ignore"
@@ -85,7 +94,7 @@ def notes(texts: tuple[str, ...]) -> None:
     """A result's warnings stand out, and its assumptions are in view."""
     record().notes += texts
     for text in texts:
-        if "another" in text or "did not converge" in text:
+        if isinstance(text, Caution):
             st.warning(plain(text), icon=":material/warning:")
         else:
             st.caption(plain(text))

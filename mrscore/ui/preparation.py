@@ -12,7 +12,7 @@ from mrscore.scan import Scan, Step
 from mrscore.sharing.workflow import Call, run_steps
 from mrscore.ui import controls, state
 from mrscore.ui.output import chart, download_scan, plain
-from mrscore.ui.record import pending, record
+from mrscore.ui.record import record
 
 _MODES = ("Auto", "Off", "By hand")
 _STEP_WORDS = {
@@ -27,13 +27,14 @@ _STEP_WORDS = {
 
 def prepare(source: state.NamedScan) -> Scan:
     raw = source.scan
-    place = st.container(gap="xsmall")
-    heading = place.container()
-    with place:
+    with st.container(gap=None):
+        heading = st.container()
         panel = controls.fold("Preparation: see and change the steps", key="preparation", on_change="rerun")
     options_key = source.key("preparation_options")
-    if (restored := pending().pop("preparation_options", None)) is not None:
-        st.session_state[options_key] = restored
+    if (saved := st.session_state.pop("pending_preparation", None)) is not None:
+        steps = {call.name: call.arguments for call in saved.steps_for(raw)}
+        st.session_state[options_key] = steps["preprocess"] | {"flip": "flip" in steps}
+        st.session_state.pop(f"{options_key}_controls", None)
     if panel.open:
         with panel:
             before = set(record().controls)
@@ -58,8 +59,7 @@ def prepare(source: state.NamedScan) -> Scan:
 
     keep = 1 if raw.fid.size > 2**22 else 3
     scan = state.remember("prepared", (raw.digest, repr(calls)), run, keep)
-    with heading:
-        st.caption(_summary(scan, scan.history[len(raw.history) :]))
+    heading.caption(_summary(scan, scan.history[len(raw.history) :]))
     if panel.open:
         with panel:
             _outcome(raw, scan)

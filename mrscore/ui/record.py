@@ -1,25 +1,11 @@
-"""What the current run of a page did and showed, for links, snippets and reports."""
+"""The record of the current run of a page, and the saved values that are still to be restored."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
-import pandas as pd
-import plotly.graph_objects as go
 import streamlit as st
 
-from mrscore.scan import Scan
+from mrscore.sharing.record import Record
 from mrscore.sharing.workflow import Call
-
-
-@dataclass
-class Record:
-    name: str = ""
-    scan: Scan | None = None
-    calls: list[Call] = field(default_factory=list)
-    figures: list[tuple[go.Figure, str]] = field(default_factory=list)
-    tables: list[tuple[str, pd.DataFrame]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    controls: dict[str, Any] = field(default_factory=dict)
 
 
 def record() -> Record:

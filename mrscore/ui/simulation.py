@@ -11,7 +11,7 @@ from mrscore.simulation.lines import LINE_COLUMNS, LineModel
 from mrscore.simulation.metabolites import TissueModel, signal_names
 from mrscore.simulation.phantom import PhantomModel
 from mrscore.simulation.spins import SEQUENCES
-from mrscore.ui import controls
+from mrscore.ui import controls, own_files
 
 
 def basic_controls(preset: str, model: LineModel | TissueModel, columns: list[Any]) -> dict[str, Any]:
@@ -134,7 +134,9 @@ def table_controls(preset: str, model: LineModel | TissueModel) -> dict[str, Any
         }
         place = st.container()
         help_text = "An Excel or CSV table with the columns ppm, amplitude and T2 (s or ms), and perhaps name and phase."
-        own = controls.uploaded("Or open a table of lines", f"{preset}_own_lines", help_text, read_line_table)
+        own = own_files.uploaded(
+            "Or open a table of lines", f"{preset}_own_lines", help_text, read_line_table
+        )
         lines = (model.lines if own is None else own).reindex(columns=LINE_COLUMNS)
         lines = lines.astype({"name": "str"} | dict.fromkeys(LINE_COLUMNS[1:], float)).fillna(
             {"phase_deg": 0, "gauss_hz": 0}

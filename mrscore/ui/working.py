@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import streamlit as st
 
+from mrscore.errors import Caution
 from mrscore.scan import GRID_DIMS, Scan
 from mrscore.ui import controls, state
-from mrscore.ui.output import plain
+from mrscore.ui.output import notes, plain
 from mrscore.ui.preparation import prepare
 from mrscore.ui.record import called, record
 
@@ -41,7 +42,7 @@ def working_scan(
     record().calls += source.calls
     for step in source.scan.history:
         if step.name == "warning":
-            st.warning(plain(step.note), icon=":material/warning:")
+            notes((Caution(step.note),))
     if source.scan.is_denoised:
         _denoised_warning(source)
     # A denoised scan was prepared before it was denoised.
@@ -57,19 +58,14 @@ def working_scan(
             st.markdown(
                 "This is an MRSI grid, and this page takes one voxel. Choose it here, or click it on the MRSI page."
             )
-            scan = scan.select(
-                **_indices(source, scan, dict(zip(GRID_DIMS, chosen_voxel(source), strict=True)))
-            )
+            scan = scan.select(**_indices(source, scan, {dim: scan.sizes[dim] // 2 for dim in GRID_DIMS}))
     record().name, record().scan = source.name, scan
     return Work(source, scan)
 
 
 def _denoised_warning(source: state.NamedScan) -> None:
-    st.warning(
-        "This scan is denoised. A fit of denoised data looks more certain than it is, "
-        "so error bars and verdicts come from the noise of the raw scan.",
-        icon=":material/warning:",
-    )
+    caution = "A fit of denoised data looks more certain than it is, so error bars and verdicts come from the raw scan's noise."
+    notes((Caution(f"This scan is denoised. {caution}"),))
     if source.origin is not None:
         st.button(
             "Back to the raw scan",
@@ -96,9 +92,9 @@ def _indices(source: state.NamedScan, scan: Scan, defaults: dict[str, int]) -> d
     for column, dim in zip(st.columns(max(len(defaults), 3)), defaults, strict=False):
         if (last := scan.sizes[dim] - 1) > 0:
             with column:
-                key = source.key(f"index_{dim}")
-                st.session_state.setdefault(key, defaults[dim])
                 help_text = f"The position along the axis “{plain(dim)}”, from 0 to {last}."
-                indices[dim] = controls.number(plain(dim), key, help_text, 0, last, None, 1) or 0
+                indices[dim] = controls.number(
+                    plain(dim), source.key(f"index_{dim}"), help_text, 0, last, defaults[dim], 1
+                )
     called("select", **indices)
     return indices

@@ -1,5 +1,6 @@
 import io
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,7 @@ CASES = [
 
 def numbers(app, heading):
     assert not app.error and not app.exception
-    return dict(app.session_state["record"].tables)[heading]
+    return app.session_state["record"].tables[heading][0]
 
 
 def follow(name, link):
@@ -103,7 +104,7 @@ def test_the_report_is_whole_and_keeps_text_as_text(open_page):
     hostile = "<img src=x onerror=alert(1)></script>"
     lines = mrs.simulate("phosphorus").truth.lines.assign(name=hostile)
     done = open_page("Quantify", mrs.simulate("phosphorus", lines=lines)).session_state["record"]
-    report = html_report("Quantify", hostile, done.scan, done.calls, done.figures, done.tables)
+    report = html_report("Quantify", replace(done, name=hostile, notes=[hostile]))
     assert "<img src=x" not in report and "<script src" not in report
     assert report.count("Plotly.newPlot(") >= len(done.figures) > 2
     assert all(

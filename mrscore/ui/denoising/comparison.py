@@ -9,22 +9,22 @@ from mrscore.denoising.gain import reference_for
 from mrscore.denoising.lab import describe_settings, ranking, score_db
 from mrscore.denoising.running import DENOISERS, Denoised, denoise
 from mrscore.denoising.snr import snr_db
-from mrscore.errors import check_choice
+from mrscore.errors import InputError, check_choice
 from mrscore.plots.scalograms import scalogram_figure
-from mrscore.plots.spectra import Curve, View, bar_figure, spectrum_figure
+from mrscore.plots.spectra import Curve, bar_figure, spectrum_figure
 from mrscore.plots.style import GREY, SERIES
 from mrscore.scan import Scan
 from mrscore.settings import Recipe, resolve_settings
-from mrscore.ui import state
+from mrscore.ui import controls, state
 from mrscore.ui.output import chart, table
-from mrscore.ui.record import pending, record
+from mrscore.ui.record import called, pending, record
 
 _STARTERS: tuple[Recipe, ...] = (("auto", ()), ("sltf", ()), ("broadening", ()))
 _COLUMNS = {
     "rank": ("Rank", "%d"),
     "settings": ("Settings", ""),
     "true_gain_db": ("True gain (dB)", "%+.1f"),
-    "gain_low_db": ("Estimated, from", "%+.1f"),
+    "gain_low_db": ("Estimated gain, from", "%+.1f"),
     "gain_high_db": ("to (dB)", "%+.1f"),
     "distortion_percent": ("Peak distortion (%)", "%.1f"),
     "time_ms": ("Time (ms)", "%.0f"),
@@ -42,15 +42,19 @@ def pinned() -> dict[str, Recipe]:
         "pinned", {_title(each): each for each in _STARTERS}
     )
     if isinstance(saved := pending().pop("pinned", None), tuple):
+        restored = {_title(each): each for each in map(_recipe_from, saved[: len(SERIES)])}
         pins.clear()
-        pins |= {_title(each): each for each in map(_recipe_from, saved[: len(SERIES)])}
+        pins |= restored
     record().controls["pinned"] = [[method, dict(settings)] for method, settings in pins.values()]
     return pins
 
 
 def _recipe_from(saved: Any) -> Recipe:
-    method = check_choice("A pinned method", saved[0], DENOISERS)
-    return method, tuple(resolve_settings(DENOISERS[method].settings, saved[1], "A pinned method").items())
+    match saved:
+        case [method, dict() as settings]:
+            declared = DENOISERS[check_choice("A pinned method", method, DENOISERS)].settings
+            return method, tuple(resolve_settings(declared, settings, "A pinned method").items())
+    raise InputError("The pinned methods in the settings are damaged. Save or copy them again.")
 
 
 def _title(recipe: Recipe) -> str:
@@ -73,7 +77,7 @@ def pin_button(recipe: Recipe) -> None:
     )
 
 
-def comparison_section(scan: Scan, view: View) -> None:
+def comparison_section(scan: Scan) -> None:
     with st.container(horizontal=True):
         for title in pinned():
             st.button(
@@ -87,6 +91,8 @@ def comparison_section(scan: Scan, view: View) -> None:
     if not results:
         st.info("Nothing is pinned. Choose a method above, then press Pin to compare.")
         return
+    for result in results.values():
+        called("denoise_beside", method=result.method, **result.settings)
     table(ranking(list(results.values())), _COLUMNS, "comparison")
     if scan.truth is None:
         st.caption(
@@ -104,7 +110,9 @@ def comparison_section(scan: Scan, view: View) -> None:
     how_to_read = (
         "The results, and below them what each removed. Click a name in the legend to hide its curve."
     )
-    chart(spectrum_figure(curves, view, removed, height=460), how_to_read, "pinned_spectra")
+    place, view = st.container(), controls.view_controls(scan)
+    with place:
+        chart(spectrum_figure(curves, view, removed, height=460), how_to_read, "pinned_spectra")
 
     before_db = snr_db(scan.fid, scan.truth.fid if scan.truth else reference_for(scan).fid)
     series: dict[str, Any] = {

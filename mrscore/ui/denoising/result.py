@@ -8,11 +8,12 @@ from mrscore.denoising.gain import Gain
 from mrscore.denoising.lab import peak_distortion_percent
 from mrscore.denoising.running import Denoised
 from mrscore.denoising.snr import true_snr_db
+from mrscore.errors import Caution
 from mrscore.plots.scalograms import scalogram_figure
 from mrscore.plots.spectra import Curve, View, bar_figure, spectrum_figure
 from mrscore.plots.style import BLUE, GREEN, GREY, ORANGE, band
-from mrscore.ui import state
-from mrscore.ui.output import HOW_TO_READ_A_SCALOGRAM, chart, download_table, plain
+from mrscore.ui import controls, state
+from mrscore.ui.output import HOW_TO_READ_A_SCALOGRAM, chart, download_table, notes, plain
 from mrscore.ui.record import record
 
 _LOST = "rgba(213,94,0,0.2)"
@@ -72,15 +73,25 @@ def figures_row(result: Denoised) -> None:
         record().notes.append(f"{label}: {value}")
 
     if (result.true_gain_db or 0) < -0.05 or (result.true_gain_db is None and result.gain.high_db < 0):
-        st.warning(
-            "This result is further from the true signal than the raw scan is. Use a gentler setting.",
-            icon=":material/warning:",
+        notes(
+            (
+                Caution(
+                    "This result is further from the true signal than the raw scan is. Use a gentler setting."
+                ),
+            )
         )
     elif result.true_gain_db is None and result.gain.low_db < 0:
-        st.warning("This result may be worse than the raw scan.", icon=":material/warning:")
+        notes((Caution("This result may be worse than the raw scan."),))
 
 
-def result_section(result: Denoised, view: View) -> None:
+def result_section(result: Denoised) -> None:
+    place, view = st.container(), controls.view_controls(result.raw)
+    with place:
+        _spectrum(result, view)
+    _details(result, view)
+
+
+def _spectrum(result: Denoised, view: View) -> None:
     raw = result.raw
     curves = [Curve("Before", raw, GREY, 1), Curve("After", result.scan, BLUE, 2)]
     if raw.truth:
@@ -92,7 +103,7 @@ def result_section(result: Denoised, view: View) -> None:
         view,
         [Curve("Removed", result.removed, GREEN, 1)],
         shapes=[band(*span, _LOST) for span in in_view],
-        height=400,
+        height=380,
     )
     if in_view:
         where = ", ".join(f"{high:.2f} to {low:.2f}" for low, high in in_view[::-1][:5]) + ", …" * (
@@ -106,7 +117,7 @@ def result_section(result: Denoised, view: View) -> None:
     chart(figure, f"The lower strip is what was removed. {verdict}", "denoised")
 
 
-def details_section(result: Denoised, view: View) -> None:
+def _details(result: Denoised, view: View) -> None:
     figure = scalogram_figure(
         {"Before": result.raw, "After": result.scan}, view.range_ppm, result.noise_sd, height=320
     )
@@ -128,4 +139,4 @@ def details_section(result: Denoised, view: View) -> None:
             "How far each stage of the method has come. Higher is better.",
             "stages",
         )
-    download_table(stages, "stages", "Download these figures")
+    download_table(stages, "stages", "Download the gain of each stage")

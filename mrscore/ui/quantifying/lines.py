@@ -5,18 +5,17 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from mrscore.formats.prior_sheets import read_prior_sheet
 from mrscore.plots.spectra import Curve, View, spectrum_figure
 from mrscore.plots.style import BLUE, GREEN, GREY
 from mrscore.quantification.line_search import SHAPES
-from mrscore.quantification.priors import BUILT_IN, SHEET_COLUMNS
 from mrscore.quantification.results import Quantified, compare_with_truth, pair_with_truth
 from mrscore.quantification.running import quantify
 from mrscore.scan import Scan
 from mrscore.ui import controls, state
-from mrscore.ui.output import chart, download_table, plain, table
+from mrscore.ui.output import chart, plain, table
 from mrscore.ui.quantifying.peeling import peeling_section
-from mrscore.ui.record import called
+from mrscore.ui.quantifying.prior_editor import prior_editor
+from mrscore.ui.record import called, record
 
 _LINE_COLUMNS = {
     "name": ("Line", ""),
@@ -40,23 +39,27 @@ _BESIDE_COLUMNS = {
     "t2_s": ("T2* (s), fit", "%.3g"),
     "wavelet_t2_s": ("T2* (s), wavelet", "%.3g"),
 }
-_SHEET_TITLES = (
-    "Name",
-    "Amplitude",
-    "Bounds",
-    "ppm",
-    "Bounds",
-    "Width (Hz)",
-    "Bounds",
-    "Phase (°)",
-    "Bounds",
-    "Gaussian share",
-)
 
 
-def line_controls(scan: Scan) -> tuple[dict[str, Any], View]:
+def lines_section(scan: Scan) -> None:
+    options, range_ppm = _line_controls(scan)
+    key = (
+        scan.digest,
+        *(value.to_csv() if isinstance(value, pd.DataFrame) else value for value in options.values()),
+    )
+    called("quantify", **options)
+    result = state.remember("lines", key, lambda: quantify(scan, **options))
+    place, view = st.container(), controls.view_controls(scan)
+    with place:
+        _fit_chart(result, view)
+    _results(result)
+    _beside_the_paper(result, {"n_lines": options.get("n_lines"), "range_ppm": range_ppm}, view)
+
+
+def _line_controls(scan: Scan) -> tuple[dict[str, Any], tuple[float, float]]:
+    """The arguments of `quantify`, and the range in which lines are looked for."""
     with st.container(border=True, gap="xsmall"):
-        columns = st.columns([2, 2, 3, 2], gap="medium")
+        columns = st.columns([3, 2, 4], gap="medium")
         with columns[0]:
             help_text = (
                 "With prior knowledge, a table says which lines there are and how they are tied together."
@@ -68,54 +71,30 @@ def line_controls(scan: Scan) -> tuple[dict[str, Any], View]:
             counts = {0: "Automatic"} | {n: str(n) for n in range(1, min(25, scan.points // 4))}
             help_text = "Automatic adds lines for as long as each explains more than noise could."
             n_lines = controls.choice("How many", "n_lines", help_text, counts, disabled=has_prior)
-        view = controls.view_controls(scan, columns[2:])
+        with columns[2]:
+            help_text = "Lines are looked for in this stretch. With prior knowledge, only the wavelet method keeps to it."
+            range_ppm = controls.ppm_range("Measure from, to (ppm)", "line_range", help_text, scan)
         if has_prior:
-            return {"prior": _prior_editor(scan)}, view
+            return {"prior": prior_editor(scan)}, range_ppm
         with controls.fold("Expert settings"):
             help_text = "Auto makes each line Lorentzian unless the data clearly ask for a Gaussian part."
             shape = controls.buttons("Line shape", "line_shape", help_text, SHAPES)
-    return {"n_lines": n_lines or None, "shape": shape, "range_ppm": view.range_ppm}, view
+    return {"n_lines": n_lines or None, "shape": shape, "range_ppm": range_ppm}, range_ppm
 
 
-def _prior_editor(scan: Scan) -> pd.DataFrame:
-    st.caption(
-        "A cell holds a number, or a link to another line such as ATP/2 or ATP-16Hz. Bounds are (low, high)."
-    )
-    place = st.container()
-    own = controls.uploaded(
-        "Or open a sheet",
-        "own_prior",
-        "A pyAMARES sheet as CSV or Excel, or a table downloaded here.",
-        read_prior_sheet,
-    )
-    blank = pd.DataFrame(
-        [{"name": "Peak", "ppm": f"{scan.ppm[abs(scan.spectrum).argmax()]:.2f}", "linewidth_hz": "6"}]
-    )
-    start = (
-        (BUILT_IN.get(scan.nucleus, blank) if own is None else own)
-        .reindex(columns=SHEET_COLUMNS)
-        .astype(object)
-        .fillna("")
-        .astype("str")
-    )
-    config = {
-        name: st.column_config.TextColumn(title)
-        for name, title in zip(SHEET_COLUMNS, _SHEET_TITLES, strict=True)
-    }
-    with place:
-        key = f"prior@{pd.util.hash_pandas_object(start).sum()}"
-        sheet = controls.table_editor(start, key, column_config=config, num_rows="dynamic", height=220)
-        download_table(sheet, "prior_knowledge", "Download this prior knowledge")
-    return sheet
+def _is_named(lines: pd.DataFrame) -> pd.Series:
+    return ~lines["name"].str.contains(r"^Line |\(")
 
 
-def lines_section(scan: Scan, options: dict[str, Any], view: View) -> Quantified:
-    key = (
-        scan.digest,
-        *(value.to_csv() if isinstance(value, pd.DataFrame) else value for value in options.values()),
-    )
-    called("quantify", **options)
-    result = state.remember("lines", key, lambda: quantify(scan, **options))
+def _named_first(lines: pd.DataFrame) -> pd.DataFrame:
+    return lines.iloc[(~_is_named(lines)).argsort(kind="stable")]
+
+
+def _named_lines(result: Quantified) -> pd.DataFrame:
+    return result.table[_is_named(result.table)].dropna(subset="ppm").sort_values("ppm", ascending=False)
+
+
+def _fit_chart(result: Quantified, view: View) -> None:
     if not result.converged:
         st.warning(
             "The fit did not converge, so it has no numbers. Try fewer lines, or prior knowledge.",
@@ -125,17 +104,19 @@ def lines_section(scan: Scan, options: dict[str, Any], view: View) -> Quantified
         st.warning(
             "No line stands above the noise in this range. Widen the range, or set the number of lines."
         )
-    found = result.table.dropna(subset="ppm")
-    named = found[~found["name"].str.contains(r"^Line |\(")].sort_values("ppm", ascending=False)
-    curves = [Curve("Scan", scan, GREY, 1), Curve("Fit", result.fit, BLUE, 2)]
+    named = _named_lines(result)
+    curves = [Curve("Scan", result.scan, GREY, 1), Curve("Fit", result.fit, BLUE, 2)]
     labels = zip(named["name"][::-1], named["ppm"][::-1], strict=True)
-    figure = spectrum_figure(curves, view, [Curve("Residual", result.residual, GREEN, 1)], labels, height=400)
+    figure = spectrum_figure(curves, view, [Curve("Residual", result.residual, GREEN, 1)], labels, height=380)
     chart(
         figure,
         "The fit is the sum of all lines. The lower strip is what it leaves: flat noise means a good fit.",
         "line_fit",
     )
-    if not named.empty:
+
+
+def _results(result: Quantified) -> None:
+    if not (named := _named_lines(result)).empty:
         st.markdown(
             "Found: "
             + ", ".join(f"**{plain(row.name)}** at {row.ppm:.2f} ppm" for row in named.itertuples())
@@ -148,24 +129,26 @@ def lines_section(scan: Scan, options: dict[str, Any], view: View) -> Quantified
                 if row.name == "pH"
                 else "A ratio of amplitudes, not corrected for saturation."
             )
-            column.metric(row.name, f"{row.value:.2f} ± {row.sd:.2f}", help=help_text)
+            column.metric(row.name, value := f"{row.value:.2f} ± {row.sd:.2f}", help=help_text)
+            record().notes.append(f"{row.name}: {value}")
     is_bell = result.table["t2_s"] > 1e3  # a pure Gaussian line has no exponential decay
     lorentzian = {f"lorentz_{name}": result.table[name].mask(is_bell) for name in ("t2_s", "t2_s_sd")}
-    table(result.table.assign(**lorentzian), _LINE_COLUMNS, "lines")
+    table(_named_first(result.table.assign(**lorentzian)), _LINE_COLUMNS, "lines")
     st.caption(
         "SD is the Cramér–Rao standard deviation, widened where the fit is poor. Lines are named by position alone."
         + " In the brain one peak holds several chemicals, so use the Metabolites tab for amounts."
-        * (scan.nucleus == "1H")
+        * (result.scan.nucleus == "1H")
     )
-    return result
 
 
-def paper_section(scan: Scan, refined: Quantified, options: dict[str, Any], view: View) -> None:
+def _beside_the_paper(refined: Quantified, options: dict[str, Any], view: View) -> None:
+    scan = refined.scan
     st.subheader("Beside the paper's wavelet method", anchor=False)
     with controls.fold("Expert settings of the wavelet method"):
         help_text = "Damps the noisy end of the FID first. Its effect on T2* is taken out again."
         window_hz = controls.slider("Exponential window (Hz)", "window_hz", help_text, 0.0, 30.0, 0.0, 0.5)
-    settings = {"n_lines": options.get("n_lines"), "range_ppm": view.range_ppm, "window_hz": window_hz}
+    settings = options | {"window_hz": window_hz}
+    called("quantify_beside", method="wavelet", **settings)
     paper = state.remember(
         "peeled", (scan.digest, *settings.values()), lambda: quantify(scan, "wavelet", **settings)
     )
@@ -182,7 +165,7 @@ def paper_section(scan: Scan, refined: Quantified, options: dict[str, Any], view
         wavelet_t2_s=partners["t2_s"],
         t2_s=rows["t2_s"].mask(rows["t2_s"] > 1e3),
     )
-    table(rows, _BESIDE_COLUMNS, "both_methods")
+    table(_named_first(rows), _BESIDE_COLUMNS, "both_methods")
     st.caption("A dash is a line that the method did not find. The wavelet method gives no error bars.")
     if paper.traces:
         peeling_section(paper, view)

@@ -6,7 +6,7 @@ from mrscore.plots.fits import basis_fit_figure, components_figure
 from mrscore.quantification.basis_fitting import FIT_RANGE_PPM
 from mrscore.quantification.components import is_broad_name
 from mrscore.quantification.metabolite_table import TOTALS, WATER_MM, fit_basis
-from mrscore.ui import controls, state
+from mrscore.ui import controls, own_files, state
 from mrscore.ui.basis_choice import basis_controls
 from mrscore.ui.output import chart, notes, table
 from mrscore.ui.record import called
@@ -46,7 +46,7 @@ def metabolites_section(work: Work) -> None:
                 options["relaxation_factor"] = controls.number(
                     "Relaxation factor", "relaxation", help_text, 0.01, 100.0, None, 0.01
                 )
-    called("fit_basis", basis=controls.uploaded_name("basis"), **options)
+    called("fit_basis", basis=own_files.uploaded_name("basis"), **options)
     fit = state.remember(
         "basis_fit", (scan.digest, basis, *options.values()), lambda: fit_basis(scan, basis, **options)
     )

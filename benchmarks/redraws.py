@@ -1,0 +1,182 @@
+"""The dashboard as a browser feels it: its start, and the time from each kind of control to the redrawn plot."""
+
+import compileall
+import statistics
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import mrscore as mrs
+from benchmarks.browser import choose, chromium, dashboard, open_list, settle, switch_to, upload
+from benchmarks.common import DATA, FRESH_SEED
+
+_REPEATS = 7
+# Times, inside the page, from the next event of a kind until one chart is drawn anew, and until all charts are.
+_WATCH = """([event, key]) => { window.redrawn = new Promise(done => addEventListener(event, () => {
+    const drawn = () => [...document.querySelectorAll(`.st-key-${key} .js-line, .st-key-${key} image`)]
+        .map(each => each.getAttribute('d') ?? each.getAttribute('href')).join();
+    const isIdle = () => document.querySelector('[data-test-script-state=notRunning]')
+        && [...document.querySelectorAll('.stPlotlyChart')].every(chart => chart.querySelector('.xtick'));
+    const started = performance.now(), before = drawn();
+    let first;
+    (function look() {
+        const ms = performance.now() - started;
+        if (!first && ![before, ''].includes(drawn())) first = ms;
+        if (first && isIdle()) done([first, ms]); else if (ms > 8000) done(null); else requestAnimationFrame(look);
+    })();
+}, {once: true, capture: true})); }"""
+_BARE_APP = """import streamlit as st
+st.plotly_chart({"data": [{"type": "scatter", "mode": "lines", "y": [0, st.slider("Height"), 100]}]}, key="bare")"""
+_BARE_LAUNCHER = """import sys
+from streamlit.web import cli
+cli.main(["run", sys.argv[1], "--server.port", sys.argv[3], "--server.address=127.0.0.1", "--server.headless=true",
+          "--browser.gatherUsageStats=false", "--server.fileWatcherType=none", "--logger.level=warning"])"""
+
+
+def slide(label, key="ArrowRight"):
+    return "keydown", lambda page, _: page.get_by_role("slider", name=label).first.press(key)
+
+
+def press(role, *names):
+    return "click", lambda page, run: page.get_by_role(
+        role, name=names[run % len(names)], exact=True
+    ).first.click()
+
+
+def pick(label, *options):
+    def act(page, run):
+        open_list(page, label, options[run % len(options)]).click()
+
+    return "pointerup", act
+
+
+def method(title):
+    return partial(choose, label="Method", option=title)
+
+
+def unfold(text):
+    return lambda page: page.get_by_text(text).first.click()
+
+
+def tab(name):
+    return lambda page: page.get_by_role("tab", name=name).click()
+
+
+RANGE = slide("Range")
+PART = "click", lambda page, _: page.get_by_role("radio", checked=False).first.click()
+METHODS = ("Wavelet packets", "Stationary wavelets", "Hankel low rank", "Fitted lines", "Wiener shrinkage")
+# For each page: what is timed, its kind, the chart that it changes, the control, and what has to be opened first.
+CONTROLS = {
+    "Denoise": [
+        ("range", "display", "denoised", RANGE),
+        ("real or magnitude", "display", "denoised", PART),
+        ("SLTF threshold", "SLTF", "denoised", slide("Threshold g"), method("SLTF (Ahmed)")),
+        ("method", "other", "denoised", pick("Method", *METHODS, "Line broadening", "SLTF, shift-averaged")),
+        ("added noise, auto", "other", "denoised", slide("Add noise"), method("Automatic")),
+    ],
+    "Quantify": [
+        ("range", "display", "line_fit", RANGE),
+        ("real or magnitude", "display", "line_fit", PART),
+        ("peeling step", "display", "peeling_spectrum", slide("Step")),
+        ("number of lines", "other", "line_fit", pick("How many", *"1234567")),
+        (
+            "basis fit's range",
+            "other",
+            "basis_fit",
+            slide("Fit range"),
+            tab("Metabolites"),
+            unfold("Basis and"),
+        ),
+    ],
+    "Metabolite Detect": [
+        ("added metabolite", "other", "scales", slide("Take out or add")),
+        ("metabolite", "other", "scales", press("button", "NAA", "Cr", "Cho", "Glu", "Ins", "Gln", "Tau")),
+    ],
+    "Simulate": [
+        ("range", "display", "simulated_spectrum", RANGE),
+        ("noise", "other", "simulated_spectrum", slide("Noise")),
+        ("field", "other", "simulated_spectrum", slide("Field")),
+    ],
+}
+
+
+def time_control(page, key, control):
+    """Each repeat asks for a value that no cache holds, where the control has that many."""
+    (event, act), received, runs = control, page.received_bytes, []
+    for run in range(_REPEATS):
+        received.clear()
+        page.evaluate(_WATCH, [event, key])
+        act(page, run)
+        times_ms = page.evaluate("window.redrawn")
+        assert times_ms, f"{key} was not redrawn"
+        page.wait_for_timeout(400)
+        runs.append((*times_ms, sum(received) / 1e6))
+    first_ms, all_ms, sent_mb = zip(*runs, strict=True)
+    return {
+        "plot (ms)": round(statistics.median(first_ms)),
+        "whole page (ms)": round(statistics.median(all_ms)),
+    } | {"most sent (MB)": round(max(sent_mb), 2)}
+
+
+def counting_page(browser):
+    page = browser.new_context(viewport={"width": 1366, "height": 768}).new_page()
+    page.received_bytes = received = []
+    page.on("websocket", lambda socket: socket.on("framereceived", lambda frame: received.append(len(frame))))
+    return page
+
+
+def bare_streamlit(folder):
+    """The peer: the least that a Streamlit page with a slider and a Plotly chart can be."""
+    (app := Path(folder, "bare.py")).write_text(_BARE_APP)
+    return dashboard((sys.executable, "-c", _BARE_LAUNCHER, app))
+
+
+def start_rows():
+    """From launching the process to the first drawn curve, in a browser that has cached nothing."""
+    compileall.compile_dir(Path(mrs.__file__).parent, quiet=2)  # as any installation leaves it
+    seconds = {"mrscore": [], "bare Streamlit": []}
+    with chromium() as browser, tempfile.TemporaryDirectory() as folder:
+        for _ in range(_REPEATS):
+            for name, server in zip(seconds, (dashboard, partial(bare_streamlit, folder)), strict=True):
+                page = browser.new_page()
+                page.wait_for_timeout(1000)
+                started = time.perf_counter()
+                with server() as (url, _):
+                    page.goto(url, wait_until="commit")
+                    page.wait_for_function("document.querySelector('.js-line')", polling=20)
+                    seconds[name].append(time.perf_counter() - started)
+                    page.close()
+    ours, bare = map(statistics.median, seconds.values())
+    return [
+        {"ours (s)": round(ours, 1), "bare Streamlit (s)": round(bare, 1), "ratio": round(ours / bare, 2)}
+    ]
+
+
+def redraw_rows(pages=tuple(CONTROLS)):
+    """On a real 2048-point brain scan, or without the public scans on a simulated one that was saved to a file."""
+    with chromium() as browser, tempfile.TemporaryDirectory() as folder:
+        with bare_streamlit(folder) as (url, _):
+            (page := counting_page(browser)).goto(url)
+            page.wait_for_selector(".js-line")
+            bare = time_control(page, "bare", slide("Height"))
+            page.close()
+        yield {"page": "bare Streamlit", "control": "a slider", "kind": ""} | bare | {"times bare": 1.0}
+        if not (files := sorted(DATA.glob("philips/sub-01_PRESS_35_act.*"))):
+            mrs.save(mrs.simulate("brain", seed=FRESH_SEED), path := Path(folder, "brain.nii"))
+            files = [path]
+        with dashboard() as (url, _):
+            (page := counting_page(browser)).goto(url)
+            settle(page)
+            upload(page, *files)
+            for name in pages:
+                switch_to(page, name)
+                if name == "Simulate":
+                    choose(page, "Start from", "Healthy brain at 3 T")
+                for what, kind, key, control, *preparations in CONTROLS[name]:
+                    for prepare in preparations:
+                        prepare(page)
+                        settle(page)
+                    row = {"page": name, "control": what, "kind": kind} | time_control(page, key, control)
+                    yield row | {"times bare": round(row["plot (ms)"] / bare["plot (ms)"], 1)}

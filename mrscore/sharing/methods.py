@@ -1,0 +1,127 @@
+"""A methods paragraph with its references, and the items of the MRSinMRS checklist."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from mrscore import __version__
+from mrscore.measurement.quality import measure_quality
+from mrscore.nuclei import describe_nucleus
+from mrscore.scan import Scan
+from mrscore.sharing.workflow import Call
+
+_AHMED = "Ahmed OA. New denoising scheme for magnetic resonance spectroscopy signals. IEEE Trans Med Imaging."
+CHECKLIST = "Lin A, et al. Minimum reporting standards for in vivo magnetic resonance spectroscopy (MRSinMRS). NMR Biomed 2021."
+# What was done, or that and its method: a sentence, and the work that it rests on.
+_METHODS = {
+    "coils": (
+        "Coils were combined with noise weighting",
+        "Roemer PB, et al. The NMR phased array. Magn Reson Med 1990.",
+    ),
+    "average": (
+        "Averages were combined, after any spectral registration",
+        "Near J, et al. Frequency and phase drift correction of magnetic resonance spectroscopy data by spectral "
+        "registration in the time domain. Magn Reson Med 2015.",
+    ),
+    "eddy_currents": (
+        "Eddy currents were corrected with the water scan",
+        "Klose U. In vivo proton spectroscopy in presence of eddy currents. Magn Reson Med 1990.",
+    ),
+    "water": (
+        "Residual water was removed by HSVD",
+        "Barkhuijsen H, de Beer R, van Ormondt D. Improved algorithm for noniterative time-domain model fitting to "
+        "exponentially damped magnetic resonance signals. J Magn Reson 1987.",
+    ),
+    "reference": ("The chemical shift axis was referenced", ""),
+    "phase": ("The spectrum was phased", ""),
+    "add_noise": ("Noise was added on purpose", ""),
+    "denoise": (
+        "The scan was denoised; a fit of denoised data understates its errors",
+        "Clarke WT, Chiew M. Uncertainty in denoising of MRSI using low-rank methods. Magn Reson Med 2022.",
+    ),
+    "denoise auto": (
+        "Denoising blended fitted signals and Wiener shrinkage, by Stein's unbiased risk estimate",
+        "",
+    ),
+    "denoise sltf": ("Denoising was by consecutive SLTF thresholding", _AHMED),
+    "denoise shifted_sltf": ("Denoising was by SLTF thresholding, averaged over frequency shifts", _AHMED),
+    "denoise packets": ("Denoising was by thresholding in the best wavelet-packet basis", _AHMED),
+    "denoise stationary": ("Denoising was by thresholding the spectrum's stationary wavelet transform", ""),
+    "denoise broadening": ("Denoising was by an exponential window", ""),
+    "denoise hankel": ("Denoising was by a Hankel matrix of low rank", ""),
+    "denoise lines": ("Denoising replaced the FID by the lines fitted to it", ""),
+    "denoise wiener": ("Denoising was by Wiener shrinkage in time and frequency", ""),
+    "quantify": ("Lines were fitted together in the time domain, with Cramér–Rao uncertainties", ""),
+    "quantify_beside": (
+        "For comparison, they were peeled one by one with Morlet wavelets",
+        "Serrai H, Senhadji L, de Certaines JD, Coatrieux JL. Time domain quantification of amplitude, chemical shift, "
+        "apparent relaxation time T2*, and phase by wavelet transform analysis. J Magn Reson 1997.",
+    ),
+    "fit_basis": (
+        "Metabolites were measured by a linear-combination fit with a penalised spline baseline",
+        "",
+    ),
+    "detect": (
+        "Each metabolite was tested by its amplitude in a linear-combination fit, and shown with its own wavelet",
+        "Lemke C, Schuck A, Antoine JP, Sima DM, Osorio Garcia MI. Metabolite-based wavelets for analyzing magnetic "
+        "resonance spectroscopic signals.",
+    ),
+    "map_metabolites auto": (
+        "Peak areas were mapped by linear least squares, with shapes from the mean spectrum",
+        "",
+    ),
+    "map_metabolites full": (
+        "Maps were made by fitting each voxel, starting from the fit of the mean spectrum",
+        "",
+    ),
+    "map_metabolites wavelet": (
+        "Peak areas were mapped in four wavelet steps",
+        "Yazdan-Shahmorad A, Soltanian-Zadeh H, Zoroofi RA, Zamani P. Wavelet-based methods for analysis of magnetic "
+        "resonance spectroscopic imaging (MRSI) data.",
+    ),
+}
+
+
+def methods_paragraph(scan: Scan, calls: Sequence[Call]) -> tuple[str, list[str]]:
+    """The text, and the references that its numbers point to."""
+    done = [(step.name, step.settings) for step in scan.history if step.settings.get("applied", True)]
+    done += [(call.name, call.arguments) for call in calls]
+    keys = dict.fromkeys(key for name, values in done for key in (name, f"{name} {values.get('method')}"))
+    methods = [_METHODS[key] for key in keys if key in _METHODS]
+    references = list(dict.fromkeys(source for _, source in methods if source))
+    origin = "simulated and processed" if scan.is_simulated else "processed"
+    sentences = [
+        f"{text} [{references.index(source) + 1}]." if source else f"{text}." for text, source in methods
+    ]
+    return " ".join([f"The data were {origin} with mrscore {__version__}.", *sentences]), references
+
+
+def reporting_items(scan: Scan) -> pd.DataFrame:
+    """The items of the consensus checklist that the file and the analysis can answer."""
+    per_tesla = describe_nucleus(scan.nucleus).mhz_per_tesla
+    steps = {step.name: step.settings for step in scan.history}
+    size_mm = [] if scan.affine is None else (scan.affine[:3, :3] ** 2).sum(axis=0) ** 0.5
+    quality = None if scan.dims else measure_quality(scan.raw or scan)
+    averaging = steps.get("average", {})
+    items = {
+        "Nucleus": scan.nucleus,
+        "Field strength (T)": per_tesla and f"{scan.frequency_mhz / per_tesla:.2f}",
+        "Receive channels": steps.get("coils", {}).get("coils"),
+        "Pulse sequence": scan.sequence,
+        "Voxel size (mm)": " × ".join(f"{mm:.3g}" for mm in size_mm),
+        "Repetition time (ms)": scan.repetition_time_s and f"{1e3 * scan.repetition_time_s:g}",
+        "Echo time (ms)": scan.echo_time_s and f"{1e3 * scan.echo_time_s:g}",
+        "Averages": averaging
+        and f"{averaging['averages']}, of which {len(averaging.get('dropped', ()))} were dropped",
+        "Spectral width (Hz)": f"{1 / scan.dwell_s:g}",
+        "Points": scan.points,
+        "Analysis software": f"mrscore {__version__}",
+    }
+    if scan.is_grid:
+        items["Matrix"] = " × ".join(map(str, scan.fid.shape[:3]))
+    if quality:
+        items["SNR before any denoising (real peak over noise SD)"] = f"{quality.snr:.0f}"
+        items["Linewidth (Hz, at half height)"] = f"{quality.linewidth_hz:.1f}"
+    return pd.DataFrame(
+        [(item, str(value or "not known")) for item, value in items.items()], columns=["item", "value"]
+    )
