@@ -36,9 +36,14 @@ def main():
             isolated += set(re.findall(r"student\d\d", page.content())) == {name}
             curves.add(page.locator(".js-line").first.get_attribute("d"))
         row = {"errors": errors, "see only their own name": isolated, "different spectra": len(curves)}
-        print_table(
-            f"{STUDENTS} sessions", [row | {"MB for one": alone_mb, "MB for all": peak_memory_mb(server)}]
-        )
+        row |= {"MB for one": alone_mb, "MB for all": peak_memory_mb(server)}
+        # Every step makes a new scan and a new result. The caches are full after ten.
+        for step in range(1, 37):
+            page.get_by_role("slider", name="Add noise").press("ArrowRight")
+            settle(page)
+            if step in (12, 36):
+                row[f"MB after {step} changes"] = peak_memory_mb(server)
+        print_table(f"{STUDENTS} sessions", [row])
 
 
 if __name__ == "__main__":

@@ -7,18 +7,15 @@ import numpy as np
 import mrscore as mrs
 from benchmarks.common import FRESH_SEED, median_seconds, print_table
 from benchmarks.scans import BRAINS, open_scan
+from benchmarks.signals import varied_brain_mm
 from mrscore.detection.ridge_evidence import ridge_evidence
 from mrscore.lineshapes import decay
-from mrscore.simulation.presets import PRESETS
 
 
 def brain(seed, lactate_mm, echo_time_s=0.03):
     """Random levels, width, shift, phase and noise. Each lipid line has its own place, Voigt shape and phase."""
     random = np.random.default_rng(seed)
-    amounts = {
-        name: mm * np.exp(random.normal(0, 0.2))
-        for name, mm in PRESETS["brain"].model.concentrations_mm.items()
-    }
+    amounts = varied_brain_mm(random, 0.2)
     shape = {
         "linewidth_hz": random.uniform(2.5, 7),
         "gauss_hz": random.uniform(0, 5),

@@ -1,6 +1,7 @@
 """The dashboard as a browser feels it: its start, and the time from each kind of control to the redrawn plot."""
 
 import compileall
+import re
 import statistics
 import sys
 import tempfile
@@ -52,6 +53,14 @@ def pick(label, *options):
     return "pointerup", act
 
 
+def step_up(label):
+    return "keydown", lambda page, _: page.get_by_role("spinbutton", name=label).first.press("ArrowUp")
+
+
+def by_hand(step):
+    return lambda page: page.get_by_role("radiogroup", name=step).get_by_role("radio", name="By hand").click()
+
+
 def method(title):
     return partial(choose, label="Method", option=title)
 
@@ -64,8 +73,11 @@ def tab(name):
     return lambda page: page.get_by_role("tab", name=name).click()
 
 
-RANGE = slide("Range")
-PART = "click", lambda page, _: page.get_by_role("radio", checked=False).first.click()
+RANGE, PHASE = slide(re.compile(r"^Range")), slide("Phase (°)")
+PART = (
+    "click",
+    lambda page, _: page.get_by_role("radiogroup", name="Show").get_by_role("radio", checked=False).click(),
+)
 METHODS = ("Wavelet packets", "Stationary wavelets", "Hankel low rank", "Fitted lines", "Wiener shrinkage")
 # For each page: what is timed, its kind, the chart that it changes, the control, and what has to be opened first.
 CONTROLS = {
@@ -75,9 +87,18 @@ CONTROLS = {
         ("SLTF threshold", "SLTF", "denoised", slide("Threshold g"), method("SLTF (Ahmed)")),
         ("method", "other", "denoised", pick("Method", *METHODS, "Line broadening", "SLTF, shift-averaged")),
         ("added noise, auto", "other", "denoised", slide("Add noise"), method("Automatic")),
+        (
+            "phase by hand, auto",
+            "other",
+            "denoised",
+            PHASE,
+            unfold("Preparation:"),
+            by_hand("Zero-order phase"),
+        ),
     ],
     "Quantify": [
-        ("range", "display", "line_fit", RANGE),
+        ("phase by hand", "other", "line_fit", PHASE, unfold("Preparation:")),
+        ("range", "display", "line_fit", RANGE, unfold("Preparation:")),
         ("real or magnitude", "display", "line_fit", PART),
         ("peeling step", "display", "peeling_spectrum", slide("Step")),
         ("number of lines", "other", "line_fit", pick("How many", *"1234567")),
@@ -93,6 +114,7 @@ CONTROLS = {
     "Metabolite Detect": [
         ("added metabolite", "other", "scales", slide("Take out or add")),
         ("metabolite", "other", "scales", press("button", "NAA", "Cr", "Cho", "Glu", "Ins", "Gln", "Tau")),
+        ("echo time", "other", "with_and_without", step_up("Echo time"), unfold("False-alarm rate")),
     ],
     "Simulate": [
         ("range", "display", "simulated_spectrum", RANGE),

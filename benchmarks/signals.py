@@ -31,13 +31,15 @@ def mixture(seed, snr_db):
     return at_snr("phosphorus_brain", seed, snr_db, lines=pd.DataFrame(lines), dwell_s=5e-4)
 
 
+def varied_brain_mm(random, spread):
+    healthy = PRESETS["brain"].model.concentrations_mm
+    return {name: mm * np.exp(random.normal(0, spread)) for name, mm in healthy.items()}
+
+
 def brain(seed, snr_db):
     """A 3 T brain whose concentrations each vary by 30 %, with a random Voigt shape and echo time."""
     random = np.random.default_rng(seed)
-    amounts = {
-        name: mm * np.exp(random.normal(0, 0.3))
-        for name, mm in PRESETS["brain"].model.concentrations_mm.items()
-    }
+    amounts = varied_brain_mm(random, 0.3)
     shape = {
         "linewidth_hz": random.uniform(2, 6),
         "gauss_hz": random.uniform(0, 6),

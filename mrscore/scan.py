@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cached_property, wraps
-from typing import TYPE_CHECKING, Any, TypeVar
-from weakref import WeakKeyDictionary
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import fft
@@ -20,7 +19,6 @@ from mrscore.nuclei import describe_nucleus, spell_nucleus
 if TYPE_CHECKING:
     import pandas as pd
 
-T = TypeVar("T")
 GRID_DIMS = ("x", "y", "z")
 
 
@@ -221,19 +219,6 @@ class Scan:
             water=water,
             raw=self.raw and self.raw.select(**indices),
         )
-
-
-def once_a_scan(compute: Callable[[Scan], T]) -> Callable[[Scan], T]:
-    """Keep a function's result for as long as its scan lives. The result must not hold that scan."""
-    results: WeakKeyDictionary[Scan, T] = WeakKeyDictionary()
-
-    @wraps(compute)
-    def cached(scan: Scan) -> T:
-        if scan not in results:
-            results[scan] = compute(scan)
-        return results[scan]
-
-    return cached
 
 
 def middle_fid(scan: Scan) -> Scan:

@@ -2,21 +2,22 @@
 
 from functools import partial
 
-import numpy as np
 import streamlit as st
 
 from mrscore.ui.frame import guarded, page
 from mrscore.imaging.geometry import anatomy_under, axis_sides, load_anatomy, maps_as_nifti_zip
+from mrscore.imaging.regions import uncertainty_percent
 from mrscore.imaging.results import Maps
 from mrscore.imaging.running import METHODS, map_metabolites
 from mrscore.plots.maps import SliceView
 from mrscore.ui import controls, own_files, state
 from mrscore.ui.basis_choice import basis_controls
 from mrscore.ui.imaging import sections
+from mrscore.ui.indices import chosen_index, index_control
 from mrscore.ui.long_work import progress_bar
 from mrscore.ui.output import download, download_table, notes
-from mrscore.ui.record import called, record
-from mrscore.ui.working import chosen_voxel, working_scan
+from mrscore.ui.record import called
+from mrscore.ui.working import working_scan
 
 TITLES = {"auto": "Quick: peak areas", "full": "Full: fit each voxel", "wavelet": "The paper's wavelets"}
 QUALITY = {
@@ -76,23 +77,15 @@ with page("MRSI", "Turn a grid of spectra into maps of each metabolite. Click a 
         )
     qualities = {title: result.quality[key] for key, title in QUALITY.items() if key in result.quality}
     if f"{name}_sd" in result.quality:
-        qualities["Uncertainty (%)"] = (
-            100 * result.quality[f"{name}_sd"] / np.where(result.maps[name] > 0, result.maps[name], np.nan)
-        )
+        qualities["Uncertainty (%)"] = uncertainty_percent(result, name)
     qualities["Tissue mask"] = result.mask.astype(float)
     with columns[3]:
         quality = controls.choice(
             "Quality", f"mrsi_quality_{method}", "How far each voxel can be trusted.", list(qualities)
         )
-    for dim in "xy":
-        controls.restore(work.source.key(f"index_{dim}"), scan.sizes[dim] // 2, (0, scan.sizes[dim] - 1))
-    x, y, z = chosen_voxel(work.source)
-    record().controls |= {"index_x": x, "index_y": y}
+    x, y, z = (chosen_index(work.source, dim) for dim in "xyz")
     if scan.sizes["z"] > 1:
-        with columns[4]:
-            key, slices = work.source.key("index_z"), scan.sizes["z"]
-            z = controls.slider("Slice", key, "The slice in view.", 0, slices - 1, slices // 2, 1)
-
+        index_control(columns[4].slider, "Slice", "The slice in view.", work.source, "z")
     notes(result.notes)
     under = None
     if anatomy is not None:

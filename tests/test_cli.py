@@ -1,4 +1,7 @@
+import errno
 import json
+import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -6,6 +9,8 @@ import pytest
 
 import mrscore as mrs
 from mrscore.cli import main
+from mrscore.sharing.settings_file import Settings
+from mrscore.sharing.workflow import Call
 
 
 @pytest.fixture
@@ -65,6 +70,8 @@ def test_mrsi_has_a_row_a_voxel(capsys, tmp_path):
         (["mrsi", "{}"], "grid"),
         (["quantify", "{}", "--n-lines", "many"], "--n-lines"),
         (["denoise", "{}", "--out", "{}"], "overwrite"),
+        (["info", "{}", "--out", "{}.d/info.csv"], "folder that exists"),
+        (["info", "{}", "--out", "{}.zip"], "only mrscore mrsi"),
         (["--port", "99999"], "port"),
     ],
 )
@@ -103,3 +110,68 @@ def test_a_dask_cluster_gives_the_same_table(folder, capsys):
     with LocalCluster(host="127.0.0.1", n_workers=1, threads_per_worker=2, **options) as cluster:
         assert main(["quantify", str(folder), "--json", "--scheduler", cluster.scheduler_address]) == 1
     assert capsys.readouterr().out == alone
+
+
+def test_every_kind_of_bad_file_in_a_folder_is_listed_and_the_rest_go_on(folder, capsys):
+    bad = {
+        "empty.rda": b"",
+        "words.nii.gz": b"no scan",
+        "cut.zip": b"PK\3\4 and no more",
+        "junk.dcm": bytes(range(256)),
+    }
+    for name, content in (bad | {"notes.txt": b"Subject moved."}).items():
+        (folder / name).write_bytes(content)
+    assert main(["info", str(folder), str(folder / "absent"), "--json"]) == 1
+    told = capsys.readouterr()
+    assert len(json.loads(told.out)) == 3 and "notes.txt" not in told.err
+    last = told.err.splitlines()[-1]
+    assert "6 of 9" in last and all(name in last for name in (*bad, "broken.nii", "absent"))
+
+
+def test_scans_of_one_name_in_a_zip_keep_their_folders(brain, tmp_path, capsys):
+    with zipfile.ZipFile(tmp_path / "study.zip", "w") as archive:
+        for subject in "ab":
+            archive.write(brain, f"{subject}/svs.nii.gz")
+    labels = [row["file"] for row in rows(capsys, "info", tmp_path / "study.zip")]
+    assert labels == [str(tmp_path / "study.zip" / subject / "svs.nii.gz") for subject in "ab"]
+
+
+def test_a_file_name_is_no_formula_in_the_table(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    mrs.save(mrs.simulate("phosphorus"), "=1+1.nii")
+    assert main(["info", "=1+1.nii", "--out", "info.csv"]) == 0
+    assert list(pd.read_csv("info.csv")["file"]) == ["'=1+1.nii"]
+
+
+def test_a_failed_write_leaves_the_earlier_output_whole(brain, tmp_path, monkeypatch):
+    (out := tmp_path / "info.csv").write_text("earlier")
+
+    def fill_the_disk(path, content):
+        path.write_text("half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", fill_the_disk)
+    assert main(["info", brain, "--out", str(out)]) == 2
+    assert out.read_text() == "earlier" and len(list(tmp_path.iterdir())) == 2
+
+
+def test_settings_that_were_made_with_an_own_basis_ask_for_it(brain, tmp_path, capsys):
+    settings = Settings("Quantify", (Call("preprocess"), Call("fit_basis", {"basis": "Doe's.BASIS"})), {})
+    (path := tmp_path / "settings.json").write_text(settings.to_json())
+    assert "Doe" not in path.read_text()
+    assert main(["quantify", brain, "--settings", str(path)]) == 2
+    assert "--basis" in capsys.readouterr().err
+    assert rows(capsys, "quantify", brain, "--settings", path, "--basis", "simulated")
+
+
+def test_settings_from_an_example_still_reference_and_phase_a_measured_scan(tmp_path, capsys):
+    brain = mrs.simulate("brain")
+    moved = brain.fid * np.exp(2j * np.pi * 0.15 * brain.frequency_mhz * brain.time_s + 2j)
+    mrs.save(mrs.Scan(moved, brain.dwell_s, brain.frequency_mhz), tmp_path / "measured.nii")
+    calls = (
+        Call("simulate", {"preset": "brain"}),
+        Call("preprocess", {"shift_ppm": False, "phase_deg": False}),
+    )
+    (tmp_path / "settings.json").write_text(Settings("Home", calls, {}).to_json())
+    (row,) = rows(capsys, "info", tmp_path / "measured.nii", "--settings", tmp_path / "settings.json")
+    assert row["peak_ppm"] == pytest.approx(2.01, abs=0.01)

@@ -1,9 +1,7 @@
 """What is released stays: names, arguments, flags, JSON keys and routes. Add to these lists, never take away."""
 
-import ast
 import inspect
 import json
-from pathlib import Path
 
 import pytest
 
@@ -41,29 +39,30 @@ COMMANDS = {
     ),
     "quantify": (
         "method n-lines shape prior basis",
-        "name ppm frequency_hz amplitude t2_s phase_deg amplitude_sd ppm_sd t2_s_sd",
+        "name ppm frequency_hz amplitude t2_s phase_deg gauss_hz linewidth_hz amplitude_sd ppm_sd "
+        "frequency_hz_sd t2_s_sd phase_deg_sd misfit",
     ),
     "detect": (
         "basis false-alarm profiles",
         "name verdict p_value amplitude amplitude_sd detection_limit confused_with",
     ),
     "mrsi": (
-        "method basis tissue-share across-voxels min-snr threshold",
-        "x y z tissue status NAA Cr Cho NAA/Cr snr NAA_sd",
+        "method basis tissue-share across-voxels min-snr max-linewidths max-lipid threshold baseline-widths wavelet",
+        "x y z tissue status NAA Cr Cho NAA/Cr Cho/Cr Cho/NAA snr linewidth_hz b0_hz lipid_ratio NAA_sd Cr_sd Cho_sd",
     ),
 }
-# A module imports only from its own layer and those before it, as the data flow.
-LAYERS = (
-    "arrays errors limits nuclei threads settings scan lineshapes basis",
-    "measurement",
-    "formats simulation",
-    "preprocessing wavelets",
-    "quantification",
-    "denoising detection imaging",
-    "__init__",
-    "plots sharing",
-    "ui batch launch cli __main__",
-)
+# The columns of each result's table, and its other attributes.
+RESULTS = {
+    "cwt": ("", "coefficients ppm time_s width_s edge_s"),
+    "denoise": (COMMANDS["denoise"][1], "scan raw removed gain held_out_gain true_gain_db"),
+    "quantify": (COMMANDS["quantify"][1], "scan fit residual lines summary converged"),
+    "fit_basis": (
+        "name amplitude amplitude_sd sd_percent ratio_to_tcr ratio_to_tcr_sd",
+        "ppm data fit baseline residual curves notes converged",
+    ),
+    "detect": (COMMANDS["detect"][1], "notes"),
+    "map_metabolites": (COMMANDS["mrsi"][1], "mask maps reliable quality scan notes"),
+}
 
 
 def test_the_exported_names_and_their_arguments():
@@ -97,19 +96,11 @@ def test_the_routes_and_the_dashboards_flags():
     }
 
 
-def test_imports_point_the_way_the_data_flow():
-    rank = {name: number for number, layer in enumerate(LAYERS) for name in layer.split()}
-    package = Path(mrs.__file__).parent
-    for path in package.rglob("*.py"):
-        own = path.relative_to(package).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            modules = (
-                [node.module]
-                if isinstance(node, ast.ImportFrom)
-                else [a.name for a in node.names]
-                if isinstance(node, ast.Import)
-                else []
-            )
-            for top, part, *_ in (f"{module}.__init__".split(".") for module in modules):
-                assert top != "mrscore" or rank[part] <= rank[own], f"{path.name} imports {part}"
-                assert top != "streamlit" or own in ("ui", "launch"), f"{path.name} imports Streamlit"
+@pytest.mark.parametrize("name", RESULTS)
+def test_what_a_result_offers(name):
+    columns, attributes = RESULTS[name]
+    result = getattr(mrs, name)(
+        mrs.simulate("mrsi_phantom" if name == "map_metabolites" else "brain_lactate")
+    )
+    assert [each for each in attributes.split() if not hasattr(result, each)] == []
+    assert [each for each in columns.split() if each not in result.table] == []

@@ -1,6 +1,4 @@
 import dataclasses
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -72,8 +70,7 @@ def test_single_voxel_analyses_say_how_to_get_one_fid(analysis):
         analysis(mrs.Scan(noise((2, 64)), 1e-3, 100, dims=("average",)))
 
 
-def test_importing_loads_no_dashboard_and_no_vendor_reader():
-    code = "import sys, mrscore; print(*sys.modules)"
-    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert "mrscore.scan" in loaded
-    assert not loaded & {"streamlit", "plotly", "spec2nii", "pydicom", "mapvbvd", "nibabel"}
+def test_selecting_from_a_denoised_scan_selects_from_its_raw_one_too():
+    raw = mrs.Scan(noise((3, 64)), 1e-3, 100.0, dims=("edit",))
+    chosen = raw.with_fid(raw.fid / 2, raw=raw).select(edit=2)
+    assert np.array_equal(chosen.raw.fid, raw.fid[2])

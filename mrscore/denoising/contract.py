@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrscore.arrays import ComplexArray, FloatArray
+from mrscore.caching import once_a_scan
 from mrscore.measurement.noise import acquired, noise_level
-from mrscore.scan import Scan, once_a_scan
+from mrscore.scan import Scan
 from mrscore.settings import Setting
 
 # Each stage is a label and the FID after it. The last one is the result.

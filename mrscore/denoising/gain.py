@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrscore.arrays import ComplexArray
+from mrscore.caching import once_a_scan
 from mrscore.denoising.automatic import known_estimate
 from mrscore.denoising.contract import Estimate, in_noise_units
 from mrscore.denoising.snr import decibels, energy
 from mrscore.measurement.noise import acquired_points, noise_level
 from mrscore.nuclei import in_usual_range
-from mrscore.scan import Scan, Step, once_a_scan
+from mrscore.scan import Scan, Step
 from mrscore.threads import single_threaded
 
 _QUANTILES = (0.025, 0.5, 0.975)

@@ -48,7 +48,6 @@ class RidgeEvidence:
     labels: list[str]
     at_one: Ridge | None
     main_ppm: float
-    tolerance: float
     strength_sd: float
 
 
@@ -116,16 +115,7 @@ def ridge_evidence(
     ]
     strength_sd = float(at_one.modulus.max() / max(noise[_SCALES // 2, 0], 1e-300)) if at_one else 0.0
     return RidgeEvidence(
-        name,
-        wavelet,
-        transform,
-        modulus,
-        ridges,
-        labels,
-        at_one,
-        scan.to_ppm(main_hz),
-        tolerance,
-        strength_sd,
+        name, wavelet, transform, modulus, ridges, labels, at_one, scan.to_ppm(main_hz), strength_sd
     )
 
 

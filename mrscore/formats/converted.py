@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
@@ -13,6 +14,8 @@ import numpy as np
 from mrscore.formats.nifti import recording_from
 from mrscore.formats.recording import Recording
 
+_WATER_NAME = re.compile(r"_(ref|quant|ecc)|off$")
+_OTHER_GRADIENTS = re.compile(r"quant|no_ovs|grads")
 _lock = threading.Lock()
 
 
@@ -25,16 +28,24 @@ def silenced() -> Iterator[None]:
 
 
 def from_spec2nii(images: Sequence[Any], names: Sequence[str]) -> Recording:
-    """The first image that is not a reference, with the first reference as its water scan."""
-    is_reference = ["_ref" in name for name in names]
-    main = is_reference.index(False)
-    recording = _recording(images[main])
-    if True in is_reference and np.prod(images[is_reference.index(True)].shape) > 0:
-        recording.water = _recording(images[is_reference.index(True)])
-    if is_reference.count(False) > 1:
-        recording.notes.append(
-            f"The file holds {is_reference.count(False)} experiments, and this is the first."
+    """The first image that is not water, with its water scan. spec2nii tells them apart by the ends of their names."""
+    named = list(zip(names, images, strict=True))
+    scans = [image for name, image in named if not _WATER_NAME.search(name)]
+    recording = _recording(scans[0])
+    waters = {
+        name: _recording(image) for name, image in named if _WATER_NAME.search(name) and np.prod(image.shape)
+    }
+
+    def unlikeness(name: str) -> tuple[bool, bool]:
+        """One water scan has to serve for eddy currents too, so it should share the echo time and the gradients."""
+        return waters[name].header["echo_time_s"] != recording.header["echo_time_s"], bool(
+            _OTHER_GRADIENTS.search(name)
         )
+
+    if waters:
+        recording.water = waters[min(waters, key=unlikeness)]
+    if len(scans) > 1:
+        recording.notes.append(f"The file holds {len(scans)} experiments, and this is the first.")
     return recording
 
 

@@ -37,6 +37,8 @@ _TIMES = {
     "mixing_time_s": "MixingTime",
     "begin_s": "AcquisitionStartTime",
 }
+# Dynamics that differ in one of these are separate experiments, and must not be averaged.
+_CONTRASTS = {"EchoTime", "RepetitionTime", "InversionTime", "MixingTime", "EditCondition", "Bval"}
 # The standard marks an unknown geometry with voxels of ten metres.
 _UNLOCALISED_MM = 10000.0
 
@@ -91,6 +93,8 @@ def recording_from(samples: np.ndarray, header: Any, meta: dict[str, Any]) -> Re
     extra: list[str] = []
     for axis in range(samples.ndim - 4):
         name = names.get(meta.get(f"dim_{axis + 5}", _DEFAULT_TAGS[axis]), f"user_{axis}")
+        if name == "average" and _CONTRASTS & set(meta.get(f"dim_{axis + 5}_header") or ()):
+            name = "measurement"
         extra.append(name if name not in extra else f"{name}_{axis}")
     fid = np.moveaxis(samples, 3, -1)
     if "Axes" in ours:
@@ -104,11 +108,12 @@ def recording_from(samples: np.ndarray, header: Any, meta: dict[str, Any]) -> Re
     nucleus, center_ppm = _first(meta.get("ResonantNucleus")), meta.get("SpecFreqChemShift")
     if center_ppm is None and nucleus:
         center_ppm = describe_nucleus(spell_nucleus(nucleus)).center_ppm
-    seconds = {"msec": 1e-3, "usec": 1e-6}.get(header.get_xyzt_units()[1], 1.0)
+    length_unit, time_unit = header.get_xyzt_units()
+    seconds = {"msec": 1e-3, "usec": 1e-6}.get(time_unit, 1.0)
     affine = header.get_best_affine()
-    has_geometry = (header["sform_code"] or header["qform_code"]) and abs(
-        affine[:3, :3]
-    ).max() < _UNLOCALISED_MM / 2
+    affine[:3] *= {"meter": 1e3, "micron": 1e-3}.get(length_unit, 1.0)
+    is_localised = np.abs(affine[:3, :3]).max() < _UNLOCALISED_MM / 2
+    has_geometry = is_localised and (header["sform_code"] or header["qform_code"])
     values = {name: meta.get(key) for name, key in _TIMES.items()} | {
         "dwell_s": float(header["pixdim"][4]) * seconds,
         "frequency_mhz": _first(meta.get("SpectrometerFrequency")),
@@ -140,7 +145,7 @@ def write(scan: Scan, path: Path) -> None:
         )
     meta: dict[str, Any] = {
         "SpectrometerFrequency": [scan.frequency_mhz],
-        "ResonantNucleus": [scan.nucleus],
+        "ResonantNucleus": [scan.nucleus.upper()],
         "SpectralWidth": 1 / scan.dwell_s,
         "SpecFreqChemShift": scan.center_ppm,
         **{key: float(value) for name, key in _TIMES.items() if (value := getattr(scan, name)) is not None},

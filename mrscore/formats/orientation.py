@@ -6,6 +6,7 @@ from mrscore.arrays import ComplexArray
 from mrscore.measurement.landmarks import find_landmarks, peak_profile
 from mrscore.measurement.noise import estimate_noise
 from mrscore.nuclei import describe_nucleus
+from mrscore.numerics import finite_or_zero
 from mrscore.scan import Scan
 
 
@@ -43,4 +44,4 @@ def shows_landmarks(scan: Scan) -> bool:
 
 def _some_fids(scan: Scan) -> ComplexArray:
     fids = scan.fid.reshape(-1, scan.points)
-    return np.nan_to_num(fids[:: len(fids) // 64 | 1], posinf=0, neginf=0).astype(complex)
+    return finite_or_zero(fids[:: len(fids) // 64 | 1]).astype(complex)

@@ -35,9 +35,6 @@ def read(path: Path) -> Recording:
             recording = _without_geometry(image, protocol)
     name = str(protocol.get(("tSequenceFileName",), "")).strip('"').rsplit("\\", 1)[-1]
     values: dict[str, Any] = {"sequence": sequence_from_name(name)}
-    # spec2nii adds up all entries of alTE, and most sequences leave stale values in all but the first.
-    if (recording.header.get("echo_time_s") or np.inf) > 0.5 and ("alTE", "0") in protocol:
-        values["echo_time_s"] = 1e-6 * protocol["alTE", "0"]
     if name in ("svs_se", "svs_st") and 0 < (early := image.freeParam[0][0]) < 64:
         values["begin_s"] = -float(early) * recording.header["dwell_s"]  # sampling starts before the echo
     for part in (recording, recording.water):
@@ -56,6 +53,7 @@ def _without_geometry(image: Any, protocol: Any) -> Recording:
         "dwell_s": 1e-9 * protocol.get(("sRXSPEC", "alDwellTime", "0"), 0),
         "frequency_mhz": 1e-6 * protocol.get(("sTXSPEC", "asNucleusInfo", "0", "lFrequency"), 0),
         "nucleus": protocol.get(("sTXSPEC", "asNucleusInfo", "0", "tNucleus")),
+        "echo_time_s": 1e-6 * protocol.get(("alTE", "0"), 0) or None,
     }
     return Recording(
         fid, header, kept, notes=["The header is incomplete, so the voxel's position is unknown."]

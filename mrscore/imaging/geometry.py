@@ -13,6 +13,7 @@ from scipy import ndimage
 from mrscore.arrays import FloatArray
 from mrscore.errors import InputError
 from mrscore.imaging.results import Maps
+from mrscore.numerics import finite_or_zero
 from mrscore.scan import Scan
 
 _SIDES = (("left", "right"), ("back", "front"), ("feet", "head"))
@@ -55,7 +56,7 @@ def load_anatomy(path: Path) -> Anatomy:
                 "The anatomy has no position in its header, so it cannot be aligned. Convert it from DICOM again."
             )
         volume = np.asarray(image.dataobj, np.float32).reshape(*image.shape[:3], -1)[..., 0]
-        return Anatomy(np.nan_to_num(volume, posinf=0, neginf=0), np.linalg.inv(np.linalg.inv(image.affine)))
+        return Anatomy(finite_or_zero(volume), np.linalg.inv(np.linalg.inv(image.affine)))
     except InputError:
         raise
     except Exception:

@@ -13,6 +13,7 @@ from mrscore.arrays import BoolArray, ComplexArray, FloatArray
 from mrscore.errors import InputError
 from mrscore.lineshapes import decay, line_signals, spline_basis
 from mrscore.nuclei import describe_nucleus
+from mrscore.numerics import vertex_offset
 from mrscore.preprocessing.batches import batches
 from mrscore.quantification.priors import BUILT_IN
 from mrscore.quantification.running import quantify
@@ -203,7 +204,7 @@ class PeakModel:
         ).reshape(explained.shape)
         voxels, best = np.arange(len(spectra)), pooled[:, 1:-1].argmax(axis=1) + 1
         left, top, right = (pooled[voxels, best + step] for step in (-1, 0, 1))
-        place = best + np.clip(0.5 * (left - right) / np.minimum(left - 2 * top + right, -1e-300), -1, 1)
+        place = best + vertex_offset(left, top, right)
         lower = np.minimum(place.astype(int), len(self.widths_hz) - 2)
         below, above = (
             np.einsum("vcd,vd->vc", self._spread[lower + k], overlap[voxels, lower + k]) for k in (0, 1)

@@ -1,4 +1,4 @@
-"""Statistics of regions, and SNR maps before and after denoising."""
+"""Figures that follow from maps: statistics of regions, uncertainty, and SNR before and after denoising."""
 
 from collections.abc import Mapping
 
@@ -9,6 +9,7 @@ from mrscore.arrays import BoolArray, FloatArray
 from mrscore.imaging.results import Maps
 from mrscore.measurement.noise import estimate_noise, noise_level
 from mrscore.nuclei import in_usual_range
+from mrscore.numerics import finite_or_zero
 from mrscore.scan import Scan
 
 
@@ -28,11 +29,13 @@ def mean_spectrum(result: Maps, region: BoolArray) -> Scan:
     )
 
 
+def uncertainty_percent(result: Maps, name: str) -> FloatArray:
+    return 100 * result.quality[f"{name}_sd"] / np.where(result.maps[name] > 0, result.maps[name], np.nan)
+
+
 def snr_maps(raw: Scan, denoised: Scan, z: int) -> tuple[FloatArray, FloatArray, str]:
     """Of one slice. With a truth, signal over error energy in dB. Without, the apparent peak SNR, which flatters."""
-    before, after = (
-        np.nan_to_num(scan.fid[:, :, z], posinf=0, neginf=0).astype(complex) for scan in (raw, denoised)
-    )
+    before, after = (finite_or_zero(scan.fid[:, :, z]).astype(complex) for scan in (raw, denoised))
     if raw.truth is not None:
         clean = raw.truth.fid[:, :, z]
         signal, *errors = (

@@ -23,10 +23,6 @@ class Landmarks:
     score: FloatArray
     offset_ppm: FloatArray
 
-    @property
-    def recognised(self) -> BoolArray:
-        return np.asarray(self.found.any(axis=1))
-
 
 @dataclass(frozen=True, eq=False)
 class PeakFit:

@@ -4,8 +4,9 @@ import numpy as np
 from scipy import fft
 
 from mrscore.arrays import ComplexArray, FloatArray
+from mrscore.caching import once_a_scan
 from mrscore.limits import MIN_POINTS
-from mrscore.scan import Scan, once_a_scan
+from mrscore.scan import Scan
 
 # Noise power exceeds this many times its mean in one bin of 400. Such bins are taken for signal.
 _CUT = 6.0

@@ -25,24 +25,22 @@ from mrscore.scan import Scan
 _MAX_RIDGES = 8
 
 
-def wavelet_time_figure(evidence: RidgeEvidence, height: int = 260) -> go.Figure:
+def wavelet_time_figure(evidence: RidgeEvidence) -> go.Figure:
     time_s, values = evidence.wavelet.samples()
     shown = np.abs(time_s) <= 0.6 * evidence.wavelet.reach_s
     traces = [
         line(1e3 * time_s[shown], values.real[shown], "Real part", BLUE, 0.8),
         line(1e3 * time_s[shown], np.abs(values[shown]), "Envelope", ORANGE),
     ]
-    return new_figure(traces, height, xaxis=axis("Time (ms)"), yaxis=axis("Wavelet"))
+    return new_figure(traces, height=260, xaxis=axis("Time (ms)"), yaxis=axis("Wavelet"))
 
 
-def wavelet_spectrum_figure(
-    evidence: RidgeEvidence, scan: Scan, range_ppm: tuple[float, float], height: int = 260
-) -> go.Figure:
+def wavelet_spectrum_figure(evidence: RidgeEvidence, scan: Scan, range_ppm: tuple[float, float]) -> go.Figure:
     low_hz, high_hz = scan.band_hz(range_ppm)
     frequency_hz, step_hz = np.linspace(low_hz, high_hz, 1500, retstep=True)
     power = evidence.wavelet.spectrum(low_hz, float(step_hz), len(frequency_hz))
     traces = [line(scan.to_ppm(frequency_hz), power, evidence.name, BLUE)]
-    return new_figure(traces, height, xaxis=ppm_axis(range_ppm), yaxis=axis("Power"))
+    return new_figure(traces, height=260, xaxis=ppm_axis(range_ppm), yaxis=axis("Power"))
 
 
 def scale_figure(panels: Mapping[str, RidgeEvidence], height: int = 420) -> go.Figure:

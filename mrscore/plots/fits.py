@@ -8,7 +8,7 @@ from mrscore.quantification.components import is_broad_name
 from mrscore.quantification.metabolite_table import BasisFit
 
 
-def basis_fit_figure(fit: BasisFit, height: int = 430) -> go.Figure:
+def basis_fit_figure(fit: BasisFit) -> go.Figure:
     """The residual lies under the spectrum, on the same scale."""
     drop = min(fit.data.min(), fit.baseline.min()) - fit.residual.max() - 0.03 * np.ptp(fit.data)
     traces = [
@@ -17,7 +17,9 @@ def basis_fit_figure(fit: BasisFit, height: int = 430) -> go.Figure:
         line(fit.ppm, fit.baseline, "Baseline", ORANGE, 1.5, "dash"),
         line(fit.ppm, fit.residual + drop, "Residual (moved down)", GREEN, 1),
     ]
-    return new_figure(traces, height, xaxis=ppm_axis((fit.ppm[0], fit.ppm[-1])), yaxis=axis("Real spectrum"))
+    return new_figure(
+        traces, height=430, xaxis=ppm_axis((fit.ppm[0], fit.ppm[-1])), yaxis=axis("Real spectrum")
+    )
 
 
 def components_figure(fit: BasisFit) -> go.Figure:
@@ -39,9 +41,7 @@ def components_figure(fit: BasisFit) -> go.Figure:
     return new_figure(traces, 190 + 20 * len(used), annotations=labels, showlegend=False, **layout)
 
 
-def with_and_without_figure(
-    name: str, with_it: BasisFit, without: BasisFit, near_ppm: float, height: int = 320
-) -> go.Figure:
+def with_and_without_figure(name: str, with_it: BasisFit, without: BasisFit, near_ppm: float) -> go.Figure:
     span = (max(near_ppm - 0.6, with_it.ppm.min()), min(near_ppm + 0.6, with_it.ppm.max()))
     shown = (with_it.ppm >= span[0]) & (with_it.ppm <= span[1])
     curves = (
@@ -53,4 +53,4 @@ def with_and_without_figure(
         line(with_it.ppm[shown], values[shown], label, colour, 1 if colour == GREY else 2, dash)
         for label, values, colour, dash in curves
     ]
-    return new_figure(traces, height, xaxis=ppm_axis(span), yaxis=axis("Real spectrum"))
+    return new_figure(traces, height=320, xaxis=ppm_axis(span), yaxis=axis("Real spectrum"))

@@ -97,7 +97,6 @@ def map_figure(
     view: SliceView,
     limits: tuple[float, float] | None = None,
     selecting: bool = False,
-    height: int = 380,
 ) -> go.Figure:
     """`values` is one slice, indexed [x, y]. Unreliable voxels are crossed out, and do not set the colour scale."""
     trusted = values[np.isfinite(values) & ~view.unreliable]
@@ -126,7 +125,7 @@ def map_figure(
         traces += [_strokes(x, y, "white", 3), _strokes(x, y, "black", 1)]
     return new_figure(
         [*traces, _targets(view, values)],
-        height,
+        height=380,
         title={"text": title, "font": {"size": 15}, "y": 0.97},
         margin={"l": 55, "r": 5, "t": 70, "b": 56, "pad": 3},
         coloraxis=colours,
@@ -138,7 +137,7 @@ def map_figure(
     )
 
 
-def spectra_grid_figure(spectra: FloatArray, view: SliceView, height: int = 640) -> go.Figure:
+def spectra_grid_figure(spectra: FloatArray, view: SliceView) -> go.Figure:
     """`spectra` is [x, y, point], high ppm first. Of a large slice, the voxels around the chosen one are drawn."""
     layout = view.axes()
     starts = [
@@ -166,10 +165,12 @@ def spectra_grid_figure(spectra: FloatArray, view: SliceView, height: int = 640)
             "range": [start - 0.5, start + size - 0.5][:: int(sign)],
             "scaleanchor": None,
         }
-    return new_figure(traces, height, shapes=[view.outline()], hoverdistance=-1, showlegend=False, **layout)
+    return new_figure(
+        traces, height=640, shapes=[view.outline()], hoverdistance=-1, showlegend=False, **layout
+    )
 
 
-def voxel_steps_figure(steps: VoxelSteps, height: int = 400) -> go.Figure:
+def voxel_steps_figure(steps: VoxelSteps) -> go.Figure:
     """The last curve has a panel of its own."""
     *earlier, (last_name, last) = steps.curves.items()
     traces = [
@@ -180,7 +181,7 @@ def voxel_steps_figure(steps: VoxelSteps, height: int = 400) -> go.Figure:
     split = 0.47 if steps.regions_ppm else 0.25
     return new_figure(
         traces,
-        height,
+        height=400,
         xaxis=ppm_axis((steps.ppm[0], steps.ppm[-1]), anchor="y2"),
         yaxis=axis("Real spectrum", domain=[split + 0.06, 1]),
         yaxis2=axis(last_name, domain=[0, split]),

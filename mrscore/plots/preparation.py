@@ -8,7 +8,7 @@ from mrscore.plots.style import BLUE, GREY, RED, axis, line, markers, new_figure
 from mrscore.scan import Scan, Step, middle_fid
 
 
-def before_and_after_figure(raw: Scan, prepared: Scan, height: int = 300) -> go.Figure:
+def before_and_after_figure(raw: Scan, prepared: Scan) -> go.Figure:
     """Of a scan with more axes: the middle voxel, and the first entry of the others."""
     low, high = usual_range_ppm(prepared)
     view = View((low, max(high, 5.6) if prepared.nucleus == "1H" else high))
@@ -18,7 +18,7 @@ def before_and_after_figure(raw: Scan, prepared: Scan, height: int = 300) -> go.
             line(*view.of(before), "Before", GREY),
             line(*view.of(after), "After", BLUE, xaxis="x2", yaxis="y2"),
         ],
-        height,
+        height=300,
         xaxis=ppm_axis(view.range_ppm, domain=[0, 0.46]),
         xaxis2=ppm_axis(view.range_ppm, domain=[0.54, 1], matches="x", anchor="y2"),
         yaxis=axis("Real spectrum"),
@@ -26,7 +26,7 @@ def before_and_after_figure(raw: Scan, prepared: Scan, height: int = 300) -> go.
     )
 
 
-def averages_figure(step: Step, height: int = 260) -> go.Figure:
+def averages_figure(step: Step) -> go.Figure:
     index = np.arange(step.settings["averages"])
     dropped = np.isin(index, step.settings["dropped"])
     kinds = ((~dropped, "Kept", {"color": BLUE}), (dropped, "Dropped", {"color": RED, "symbol": "x"}))
@@ -38,7 +38,7 @@ def averages_figure(step: Step, height: int = 260) -> go.Figure:
     ]
     return new_figure(
         traces,
-        height,
+        height=260,
         xaxis=axis("Acquisition", domain=[0, 0.44]),
         xaxis2=axis("Acquisition", domain=[0.56, 1], anchor="y2"),
         yaxis=axis("Drift (Hz)"),

@@ -21,7 +21,7 @@ _MAX_POINTS = 2400
 def new_figure(traces: list[Any], height: int, **layout: Any) -> go.Figure:
     """Plotly draws a figure again whenever a label pushes a margin out, so the margins leave room from the start."""
     legend = {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom", "font": {"size": 13}}
-    margin = {"l": 78, "r": 85 if "coloraxis" in layout else 15, "t": 34, "b": 56, "pad": 3}
+    margin = {"l": 78, "r": 85 if "coloraxis" in layout else 24, "t": 42, "b": 56, "pad": 3}
     # Checking a figure and copying Streamlit's template cost more than the denoising does. The tests check instead.
     defaults = {"height": height, "margin": margin, "legend": legend, "template": {"layout": {}}}
     return go.Figure({"data": traces, "layout": defaults | layout}, _validate=False)

@@ -10,9 +10,7 @@ from mrscore.plots.style import BLUE, GREY, RED, as_text, axis, colour_axis, mar
 _BEST = {"symbol": "star", "size": 17, "color": RED, "line": {"color": "white", "width": 1}}
 
 
-def sweep_figure(
-    ticks: dict[str, list[str]], gains_db: FloatArray, title: str, height: int = 380
-) -> go.Figure:
+def sweep_figure(ticks: dict[str, list[str]], gains_db: FloatArray, title: str) -> go.Figure:
     """`ticks` maps each setting's label to its values. `gains_db` has an axis for each, and NaN where not yet run."""
     (first_label, first), *second = ticks.items()
     best = np.unravel_index(np.nanargmax(gains_db), gains_db.shape)
@@ -27,7 +25,7 @@ def sweep_figure(
             "name": title,
             "line": {"color": BLUE},
         }
-        return new_figure([curve, star | {"y": [gains_db[best]]}], height, xaxis=xaxis, yaxis=axis(title))
+        return new_figure([curve, star | {"y": [gains_db[best]]}], height=380, xaxis=xaxis, yaxis=axis(title))
     second_label, values = second[0]
     heat = {
         "type": "heatmap",
@@ -46,7 +44,7 @@ def sweep_figure(
     ]
     return new_figure(
         traces,
-        height,
+        height=380,
         xaxis=xaxis,
         yaxis=axis(second_label, type="category"),
         coloraxis=colours,
@@ -54,7 +52,7 @@ def sweep_figure(
     )
 
 
-def trust_figure(table: pd.DataFrame, measure: str, height: int = 340) -> go.Figure:
+def trust_figure(table: pd.DataFrame, measure: str) -> go.Figure:
     peaks = [as_text(name) for name in table["peak"]]
     traces = [
         markers(
@@ -69,5 +67,5 @@ def trust_figure(table: pd.DataFrame, measure: str, height: int = 340) -> go.Fig
     ]
     yaxis = axis(f"Error of the peak's {measure} (%)", zeroline=True, zerolinecolor=GREY)
     return new_figure(
-        traces, height, xaxis={"type": "category"}, yaxis=yaxis, scattermode="group", scattergap=0.7
+        traces, height=340, xaxis={"type": "category"}, yaxis=yaxis, scattermode="group", scattergap=0.7
     )

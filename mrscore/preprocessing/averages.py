@@ -9,6 +9,7 @@ from mrscore.arrays import BoolArray, ComplexArray, FloatArray
 from mrscore.errors import InputError, check_count
 from mrscore.measurement.landmarks import typical_linewidth_hz
 from mrscore.measurement.noise import estimate_noise
+from mrscore.numerics import vertex_offset
 from mrscore.scan import Scan, Step
 
 # For 1H, alignment looks at the metabolites alone: residual water and lipid vary from shot to shot.
@@ -138,7 +139,7 @@ def _best_match(
     match = np.abs(products @ trials)
     top = np.clip(match.argmax(axis=1), 1, len(trial_hz) - 2)
     left, middle, right = (match[np.arange(len(top)), top + step] for step in (-1, 0, 1))
-    vertex = np.clip(0.5 * (left - right) / np.minimum(left - 2 * middle + right, -1e-300), -1, 1)
+    vertex = vertex_offset(left, middle, right)
     shift_hz = trial_hz[top] + vertex * (trial_hz[1] - trial_hz[0])
     return shift_hz, np.angle((products * np.exp(-2j * np.pi * shift_hz[:, None] * time_s)).sum(axis=1))
 

@@ -5,13 +5,16 @@ are part of the model. Amplitudes are real and share one phase; shift and width 
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
 
 from mrscore.arrays import ComplexArray, FloatArray
+from mrscore.caching import Axes
 from mrscore.lineshapes import decay, spline_basis
 from mrscore.measurement.landmarks import typical_linewidth_hz, unit_phasors
+from mrscore.numerics import vertex_offset
 from mrscore.scan import Scan
 from mrscore.simulation.metabolites import metabolite_signal
 
@@ -45,7 +48,7 @@ class BrainTemplate:
     def __init__(self, scan: Scan) -> None:
         linewidth_hz = typical_linewidth_hz(scan)
         points = min(scan.points, max(int(2.5 / (linewidth_hz * scan.dwell_s)), 16))
-        self._axes = axes = scan.with_fid(np.zeros(points, complex), dims=(), truth=None, water=None)
+        self._axes = axes = scan.with_fid(np.zeros(points, complex))
         self._window = decay(axes.time_s - axes.begin_s, 0.25 * linewidth_hz)
         ppm = axes.to_ppm(fft.fftfreq(points, axes.dwell_s))
         self._band = (ppm >= _BAND_PPM[0]) & (ppm <= _BAND_PPM[1])
@@ -87,7 +90,7 @@ class BrainTemplate:
         )
         shift = shift + 1
         left, top, right = (energy[rows, width, shift + step] for step in (-1, 0, 1))
-        between = np.clip(0.5 * (left - right) / np.minimum(left - 2 * top + right, -1e-20), -1, 1)
+        between = vertex_offset(left, top, right)
 
         phase_rad = np.angle(squares[rows, width, shift]) / 2
         unmix = self._unmix[width, shift]
@@ -108,3 +111,8 @@ class BrainTemplate:
             np.where(is_inverted[:, None], -singlets, singlets) / np.maximum(noise_sd, 1e-6 * size)[:, None],
             top * size**2 / np.maximum(total - noise_energy, 0.1 * total + 1e-300),
         )
+
+
+@lru_cache(maxsize=8)
+def brain_template(axes: Axes) -> BrainTemplate:
+    return BrainTemplate(axes.empty_scan())

@@ -7,6 +7,7 @@ import numpy as np
 from mrscore.arrays import ComplexArray
 from mrscore.measurement.landmarks import typical_linewidth_hz
 from mrscore.measurement.noise import tail_spectra
+from mrscore.numerics import finite_or_zero
 from mrscore.scan import Scan, Step
 
 _FIDS_FOR_NOISE = 64
@@ -27,7 +28,7 @@ def combine_coils(scan: Scan) -> Scan:
     whitener = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.conj().T
     # Only the start of the FID holds signal; the rest would add noise to the sensitivities.
     early = max(int(0.5 / (typical_linewidth_hz(reference) * reference.dwell_s)), 8)
-    signal = np.nan_to_num(_by_voxel_and_coil(reference)[..., :early], posinf=0, neginf=0)
+    signal = finite_or_zero(_by_voxel_and_coil(reference)[..., :early])
     signal = whitener @ signal.reshape(*signal.shape[:2], -1)
     direction = np.linalg.eigh(signal @ signal.conj().swapaxes(1, 2))[1][..., -1]
     # Scale so that the sensitivities have unit length, and take the phase of the best coil.
@@ -53,7 +54,7 @@ def noise_covariance(data: ComplexArray) -> ComplexArray:
         np.unique(np.linspace(0, data.shape[0] * data.shape[2] - 1, _FIDS_FOR_NOISE).astype(int)),
         (data.shape[0], data.shape[2]),
     )
-    fids = np.nan_to_num(data[voxels, :, repeats].swapaxes(0, 1), posinf=0, neginf=0).astype(complex)
+    fids = finite_or_zero(data[voxels, :, repeats].swapaxes(0, 1)).astype(complex)
     spectra = tail_spectra(fids / (np.abs(fids).max() or 1)).reshape(coils, len(voxels), -1)
     power = np.sum(np.abs(spectra) ** 2, axis=(0, 1))
     noise = spectra[..., power <= 4 * np.median(power)].reshape(coils, -1)

@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mrscore.arrays import BoolArray, ComplexArray, FloatArray
+from mrscore.caching import Axes
 from mrscore.measurement.landmarks import find_landmarks, fit_peak, peak_profile, unit_phasors
 from mrscore.nuclei import describe_nucleus
+from mrscore.numerics import finite_or_zero
 from mrscore.preprocessing.batches import batches
-from mrscore.preprocessing.brain_template import BrainTemplate
+from mrscore.preprocessing.brain_template import brain_template
 from mrscore.scan import Scan, Step, Truth
 
 _MAX_DELAY_S = 2.5e-3
@@ -37,7 +39,7 @@ class Correction:
 def _steering_fids(scan: Scan) -> Iterator[tuple[slice, ComplexArray]]:
     """Batches with one FID a voxel. Along any other axis, the first entry speaks for all."""
     fids = scan.fid.reshape(_voxels(scan), -1, scan.points)[:, 0]
-    return ((part, np.nan_to_num(fids[part], posinf=0, neginf=0)) for part in batches(fids))
+    return ((part, finite_or_zero(fids[part])) for part in batches(fids))
 
 
 def _voxels(scan: Scan) -> int:
@@ -68,7 +70,7 @@ def estimate_correction(survey: Survey, scan: Scan, noise_sd: float) -> Correcti
         result.shift_ppm[:] = (expected_ppm - survey.ppm)[np.arange(len(size)), anchor] * recognised
         at_zero_time = survey.height * np.exp(-2j * np.pi * scan.to_hz(survey.ppm) * scan.begin_s)
         result.phase_rad[:] = -np.angle((at_zero_time * size).sum(axis=1))
-    if scan.nucleus == "1H" and (template := BrainTemplate(scan)).fits:
+    if scan.nucleus == "1H" and (template := brain_template(Axes.of(scan))).fits:
         for part, fids in _steering_fids(scan):
             match = template.match(fids, survey.offset_ppm[part], noise_sd)
             clear = match.singlet_sd > np.maximum(4, 0.1 * match.singlet_sd.max(axis=1, keepdims=True))

@@ -8,6 +8,7 @@ import numpy as np
 
 from mrscore.arrays import BoolArray, ComplexArray
 from mrscore.basis import Basis
+from mrscore.caching import Axes
 from mrscore.quantification.line_model import AMPLITUDE, DECAY, FREQUENCY, PHASE
 from mrscore.quantification.line_search import Search, search_lines
 from mrscore.scan import Scan
@@ -47,23 +48,12 @@ def standard_name(name: str) -> str:
 
 def components_for(scan: Scan, basis: Basis | None, profiles: Basis | None = None) -> Components:
     """The same for all scans with these axes, so it is kept for the next one."""
-    header = {
-        name: getattr(scan, name)
-        for name in ("center_ppm", "begin_s", "echo_time_s", "mixing_time_s", "sequence")
-    }
-    return _components(basis, profiles, scan.points, scan.dwell_s, scan.frequency_mhz, tuple(header.items()))
+    return _components(Axes.of(scan), basis, profiles)
 
 
 @lru_cache(maxsize=8)
-def _components(
-    basis: Basis | None,
-    profiles: Basis | None,
-    points: int,
-    dwell_s: float,
-    frequency_mhz: float,
-    header: tuple,
-) -> Components:
-    axes = Scan(np.zeros(points, complex), dwell_s, frequency_mhz, **dict(header))
+def _components(sampling: Axes, basis: Basis | None, profiles: Basis | None) -> Components:
+    axes = sampling.empty_scan()
     if basis is None:
         # Free choline cannot be told from its esters, and is scarce in tissue.
         names = [name for name in spin_systems() if name != "fCho"]

@@ -21,7 +21,6 @@ class LineTrace:
 
     tuning_ppm: FloatArray
     narrowing: pd.DataFrame
-    width_s: float
     time_s: FloatArray
     modulus: FloatArray
     fitted_modulus: FloatArray

@@ -50,7 +50,6 @@ def _trace(line: PeeledLine, scan: Scan, size: float) -> LineTrace:
     return LineTrace(
         tuning_ppm=scan.to_ppm(np.array(line.tunings) * to_hz),
         narrowing=pd.DataFrame(narrowings, columns=["width_s", "amplitude", "t2_s", "neighbour_share"]),
-        width_s=line.row.width * scan.dwell_s,
         time_s=scan.begin_s + line.row.times * scan.dwell_s,
         modulus=size * np.abs(line.row.values),
         fitted_modulus=size * np.abs(line.fitted_row),

@@ -10,34 +10,40 @@ from mrscore.nuclei import describe_nucleus
 from mrscore.scan import Scan
 from mrscore.sharing.workflow import Call
 
-_AHMED = "Ahmed OA. New denoising scheme for magnetic resonance spectroscopy signals. IEEE Trans Med Imaging."
-CHECKLIST = "Lin A, et al. Minimum reporting standards for in vivo magnetic resonance spectroscopy (MRSinMRS). NMR Biomed 2021."
+_AHMED = (
+    "Ahmed OA. New denoising scheme for magnetic resonance spectroscopy signals. IEEE Trans Med Imaging 2004."
+)
+CHECKLIST = (
+    "Lin A, et al. Minimum reporting standards for in vivo magnetic resonance spectroscopy (MRSinMRS). "
+    "NMR Biomed 2021;34:e4484."
+)
 # What was done, or that and its method: a sentence, and the work that it rests on.
 _METHODS = {
     "coils": (
         "Coils were combined with noise weighting",
-        "Roemer PB, et al. The NMR phased array. Magn Reson Med 1990.",
+        "Roemer PB, et al. The NMR phased array. Magn Reson Med 1990;16:192–225.",
     ),
     "average": (
         "Averages were combined, after any spectral registration",
         "Near J, et al. Frequency and phase drift correction of magnetic resonance spectroscopy data by spectral "
-        "registration in the time domain. Magn Reson Med 2015.",
+        "registration in the time domain. Magn Reson Med 2015;73:44–50.",
     ),
     "eddy_currents": (
         "Eddy currents were corrected with the water scan",
-        "Klose U. In vivo proton spectroscopy in presence of eddy currents. Magn Reson Med 1990.",
+        "Klose U. In vivo proton spectroscopy in presence of eddy currents. Magn Reson Med 1990;14:26–30.",
     ),
     "water": (
         "Residual water was removed by HSVD",
         "Barkhuijsen H, de Beer R, van Ormondt D. Improved algorithm for noniterative time-domain model fitting to "
-        "exponentially damped magnetic resonance signals. J Magn Reson 1987.",
+        "exponentially damped magnetic resonance signals. J Magn Reson 1987;73:553–557.",
     ),
     "reference": ("The chemical shift axis was referenced", ""),
     "phase": ("The spectrum was phased", ""),
     "add_noise": ("Noise was added on purpose", ""),
     "denoise": (
         "The scan was denoised; a fit of denoised data understates its errors",
-        "Clarke WT, Chiew M. Uncertainty in denoising of MRSI using low-rank methods. Magn Reson Med 2022.",
+        "Clarke WT, Chiew M. Uncertainty in denoising of MRSI using low-rank methods. "
+        "Magn Reson Med 2022; doi 10.1002/mrm.29018.",
     ),
     "denoise auto": (
         "Denoising blended fitted signals and Wiener shrinkage, by Stein's unbiased risk estimate",

@@ -60,7 +60,7 @@ def table(frame: pd.DataFrame, columns: Columns, file_name: str) -> None:
         hide_index=True,
         placeholder="–",
         key=f"table_{file_name}",
-        height="content" if len(frame) <= 20 else "auto",
+        height="content" if len(frame) <= 16 else "auto",
     )
     download_table(frame, file_name, columns=shown)
 

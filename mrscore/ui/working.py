@@ -1,13 +1,14 @@
 """The scan that a page works on: the current one where it fits, prepared, and cut down to one FID."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import streamlit as st
 
 from mrscore.errors import Caution
 from mrscore.scan import GRID_DIMS, Scan
-from mrscore.ui import controls, state
+from mrscore.ui import state
+from mrscore.ui.indices import index_control
 from mrscore.ui.output import notes, plain
 from mrscore.ui.preparation import prepare
 from mrscore.ui.record import called, record
@@ -48,17 +49,11 @@ def working_scan(
     # A denoised scan was prepared before it was denoised.
     scan = source.scan if source.scan.is_denoised else prepare(source)
     if others := [dim for dim in scan.dims if not (scan.is_grid and dim in GRID_DIMS)]:
-        with st.container(border=True):
-            st.markdown(
-                "This scan holds several spectra that must not simply be averaged. Choose the one to work on."
-            )
-            scan = scan.select(**_indices(source, scan, dict.fromkeys(others, 0)))
+        why = "This scan holds several spectra that must not simply be averaged. Choose the one to work on."
+        scan = _selected(source, scan, others, why)
     if scan.is_grid and not grid:
-        with st.container(border=True):
-            st.markdown(
-                "This is an MRSI grid, and this page takes one voxel. Choose it here, or click it on the MRSI page."
-            )
-            scan = scan.select(**_indices(source, scan, {dim: scan.sizes[dim] // 2 for dim in GRID_DIMS}))
+        why = "This is an MRSI grid, and this page takes one voxel. Choose it here, or click it on the MRSI page."
+        scan = _selected(source, scan, GRID_DIMS, why)
     record().name, record().scan = source.name, scan
     return Work(source, scan)
 
@@ -75,26 +70,13 @@ def _denoised_warning(source: state.NamedScan) -> None:
         )
 
 
-def chosen_voxel(source: state.NamedScan) -> tuple[int, int, int]:
-    x, y, z = (
-        st.session_state.get(source.key(f"index_{dim}"), source.scan.sizes[dim] // 2) for dim in GRID_DIMS
-    )
-    return x, y, z
-
-
-def choose_voxel(source: state.NamedScan, **indices: int) -> None:
-    for dim, index in indices.items():
-        st.session_state[source.key(f"index_{dim}")] = index
-
-
-def _indices(source: state.NamedScan, scan: Scan, defaults: dict[str, int]) -> dict[str, int]:
-    indices = dict.fromkeys(defaults, 0)
-    for column, dim in zip(st.columns(max(len(defaults), 3)), defaults, strict=False):
-        if (last := scan.sizes[dim] - 1) > 0:
-            with column:
+def _selected(source: state.NamedScan, scan: Scan, dims: Sequence[str], why: str) -> Scan:
+    indices = dict.fromkeys(dims, 0)
+    with st.container(border=True, gap="xsmall"):
+        st.markdown(why)
+        for column, dim in zip(st.columns(max(len(dims), 3)), dims, strict=False):
+            if (last := scan.sizes[dim] - 1) > 0:
                 help_text = f"The position along the axis “{plain(dim)}”, from 0 to {last}."
-                indices[dim] = controls.number(
-                    plain(dim), source.key(f"index_{dim}"), help_text, 0, last, defaults[dim], 1
-                )
+                indices[dim] = index_control(column.number_input, plain(dim), help_text, source, dim)
     called("select", **indices)
-    return indices
+    return scan.select(**indices)

@@ -3,7 +3,9 @@
 The wavelet is the mean-free autocorrelation of the profile, so its spectrum is the profile's power spectrum.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -12,9 +14,13 @@ from scipy import fft
 from mrscore.arrays import ComplexArray, FloatArray
 from mrscore.errors import InputError
 
+_MAX_KEPT_SIZE = 2**14
+
 
 class Wavelet(Protocol):
     """`reach_s` is how far it extends on each side of its centre."""
+
+    def __hash__(self) -> int: ...
 
     @property
     def reach_s(self) -> float: ...
@@ -28,6 +34,16 @@ class ProfileWavelet:
 
     profile: ComplexArray
     dwell_s: float
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, ProfileWavelet)
+            and self.dwell_s == other.dwell_s
+            and np.array_equal(self.profile, other.profile)
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.profile.tobytes())
 
     @classmethod
     def from_fid(cls, fid: ComplexArray, dwell_s: float) -> "ProfileWavelet":
@@ -120,15 +136,25 @@ def scale_transform(
     used = min(len(fid), shown + reach)
     columns = fft.next_fast_len(-(-(used + reach) // stride))
     size = columns * stride
-    spectrum, step_hz = fft.fft(fid[:used], size), 1 / (size * dwell_s)
-    coefficients, noise_gain = np.empty((len(scales), -(-shown // stride)), complex), np.empty(len(scales))
-    for row, scale in enumerate(scales):
-        gains = np.sqrt(scale) * fft.ifftshift(
-            wavelet.spectrum(-scale * step_hz * (size // 2), scale * step_hz, size)
-        )
+    bank = (_kept_filters if size <= _MAX_KEPT_SIZE else _filters)(wavelet, tuple(scales), size, dwell_s)
+    spectrum, folded, noise_gain = fft.fft(fid[:used], size), [], []
+    for gains in bank:
         # Folding the spectrum keeps every stride-th time.
-        coefficients[row] = fft.ifft((spectrum * gains).reshape(stride, columns).mean(axis=0))[
-            : coefficients.shape[1]
-        ]
-        noise_gain[row] = np.sqrt(np.mean(gains**2))
-    return ScaleTransform(coefficients, scales, np.arange(0, shown, stride) * dwell_s, noise_gain)
+        folded.append((spectrum * gains).reshape(stride, columns).mean(axis=0))
+        noise_gain.append(np.sqrt(np.mean(gains**2)))
+    time_s = np.arange(0, shown, stride) * dwell_s
+    return ScaleTransform(fft.ifft(folded)[:, : len(time_s)], scales, time_s, np.array(noise_gain))
+
+
+def _filters(wavelet: Wavelet, scales: tuple[float, ...], size: int, dwell_s: float) -> Iterable[FloatArray]:
+    for scale in scales:
+        step_hz = scale / (size * dwell_s)
+        yield np.sqrt(scale) * fft.ifftshift(wavelet.spectrum(-step_hz * (size // 2), step_hz, size))
+
+
+@lru_cache(maxsize=2)
+def _kept_filters(
+    wavelet: Wavelet, scales: tuple[float, ...], size: int, dwell_s: float
+) -> Iterable[FloatArray]:
+    """They are nearly all of the cost, and serve again for the scan with more or less of the metabolite."""
+    return list(_filters(wavelet, scales, size, dwell_s))

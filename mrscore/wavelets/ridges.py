@@ -6,10 +6,11 @@ import numpy as np
 from scipy import ndimage
 
 from mrscore.arrays import FloatArray
+from mrscore.numerics import vertex_offset
 from mrscore.wavelets.morlet import Scalogram, row_noise_sd
 
 # The modulus of pure noise passes this many standard deviations in 3 of 10,000 coefficients.
-NOISE_THRESHOLD_SD = 4.0
+_NOISE_THRESHOLD_SD = 4.0
 _WEAKEST_SHARE = 0.005
 
 
@@ -20,10 +21,6 @@ class Ridge:
     time_s: FloatArray
     position: FloatArray
     modulus: FloatArray
-
-    @property
-    def duration_s(self) -> float:
-        return float(self.time_s[-1] - self.time_s[0])
 
     @property
     def mean_position(self) -> float:
@@ -51,7 +48,7 @@ def trace_ridges(
         left, top, right = (
             np.log(np.maximum(part[at].astype(float), 1e-300)) for part in (below, middle, above)
         )
-        offset = 0.5 * (left - right) / np.minimum(left - 2 * top + right, -1e-12)
+        offset = vertex_offset(left, top, right)
         position = np.interp(at[0] + 1 + offset, np.arange(len(positions)), positions)
         ridges.append(Ridge(time_s[span], position, middle[at].astype(float)))
     return sorted(ridges, key=lambda ridge: -float(np.sum(ridge.modulus**2)))
@@ -60,6 +57,6 @@ def trace_ridges(
 def find_ridges(scalogram: Scalogram, noise_sd: float, dwell_s: float) -> list[Ridge]:
     """The ridges of a Morlet scalogram that stand above the noise for longer than one window."""
     modulus = np.abs(scalogram.coefficients)
-    noise_floor = NOISE_THRESHOLD_SD * row_noise_sd(noise_sd, scalogram.width_s / dwell_s)
+    noise_floor = _NOISE_THRESHOLD_SD * row_noise_sd(noise_sd, scalogram.width_s / dwell_s)
     floor = max(noise_floor, _WEAKEST_SHARE * float(modulus.max()))
     return trace_ridges(modulus, scalogram.ppm, scalogram.time_s, floor, 2 * scalogram.width_s)

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.browser import PAGE_NAMES, ROUTES, dashboard, settle, visit
+from benchmarks.browser import PAGE_NAMES, ROUTES, choose, click_voxel, dashboard, settle, switch_to, visit
 
 
 @pytest.mark.parametrize(("route", "name"), list(zip(ROUTES, PAGE_NAMES, strict=True))[1:])
@@ -36,6 +36,17 @@ def test_a_demo_opens_its_page_with_its_example(home):
     home.get_by_role("heading", name="Metabolite Detect").wait_for()
     settle(home)
     assert "with lactate" in home.locator(".st-key-scan_card").inner_text()
+
+
+def test_a_clicked_voxel_overrules_the_one_that_another_page_showed(home):
+    choose(home, "Switch to an example", "MRSI brain with a lesion")
+    switch_to(home, "MRSI")
+    click_voxel(home, "map_1", 5, 10)
+    switch_to(home, "Denoise")
+    home.get_by_role("spinbutton", name="y", exact=True).press("ArrowUp")
+    settle(home)
+    switch_to(home, "MRSI")
+    home.get_by_role("heading", name="Voxel x 5, y 11, z 0").wait_for()
 
 
 def test_a_table_downloads(browser, url):

@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 
+import plotly.graph_objects as go
 import pytest
 
 import mrscore as mrs
@@ -27,6 +28,8 @@ def assert_finished(app):
     assert not app.exception
     assert [error.value for error in app.error] == []
     assert app.get("plotly_chart")
+    for figure, _ in app.session_state["record"].figures:
+        go.Figure(figure.to_dict())  # pages skip Plotly's own check, for speed
 
 
 @pytest.mark.parametrize("name", PAGES)

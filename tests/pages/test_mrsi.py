@@ -1,4 +1,5 @@
 import numpy as np
+import plotly.graph_objects as go
 import pytest
 
 import mrscore as mrs
@@ -17,5 +18,7 @@ def test_every_view_draws_and_none_maps_the_grid_again(method, open_page, monkey
         app.session_state["mrsi_tab"] = tab
         app.run()
         assert not app.error and not app.exception
+        for figure, _ in app.session_state["record"].figures:
+            go.Figure(figure.to_dict())
         assert len(app.get("plotly_chart")) > 3 or (method, tab) == ("wavelet", "Denoising")
     assert "bad samples" in app.warning[0].value

@@ -14,6 +14,7 @@ from mrscore.cli import main
 from mrscore.launch import app_path
 from mrscore.sharing.report import html_report
 from mrscore.sharing.settings_file import Settings
+from mrscore.sharing.workflow import Call
 from mrscore.ui.state import example
 
 # A page, some controls, and the heading of the table that holds its numbers.
@@ -125,3 +126,53 @@ def test_several_scans_are_compared_and_can_be_switched_between(open_page, tmp_p
         app.selectbox("library_choice").set_value("tumour.nii").run().session_state["current_scan"].name
         == "tumour.nii"
     )
+
+
+def drop(app, **files):
+    opener = next(each for each in app.file_uploader if each.label.startswith("Open a scan"))
+    return opener.set_value([(name, content, "text/plain") for name, content in files.items()]).run()
+
+
+@pytest.mark.parametrize("order", ["together", "settings first"])
+def test_a_settings_file_waits_for_its_scan_fills_in_the_form_and_opens_its_page(order, open_page):
+    np.savetxt(text := io.BytesIO(), mrs.simulate("brain").fid.view(float).reshape(-1, 2))
+    reading = {"dwell_s": 5e-4, "frequency_mhz": 123.2, "nucleus": "1H"}
+    calls = (
+        Call("load", reading),
+        Call("preprocess", {"phase_deg": 40.0}),
+        Call("denoise", {"method": "wiener"}),
+    )
+    saved, app = Settings("Denoise", calls, {"method": "wiener"}).to_json().encode(), open_page("Home")
+    if order == "together":
+        drop(app, settings=saved, fid=text.getvalue())
+    else:
+        assert "Open it" in drop(app, settings=saved).info[0].value
+        drop(app, fid=text.getvalue())
+    next(button for button in app.button if button.label == "Open with these values").click().run()
+    done = app.session_state["record"]
+    assert (app.header[0].value, done.name, done.scan.dwell_s) == ("Denoise", "fid", 5e-4)
+    assert done.calls[1] == calls[1] and done.calls[2].arguments["method"] == "wiener" and not app.info
+
+
+def test_the_snippet_repeats_a_flipped_file_with_another_echo_time(open_page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    brain = mrs.simulate("brain", echo_time_s=0.08)
+    mrs.save(mrs.Scan(brain.fid.conj(), brain.dwell_s, brain.frequency_mhz), "it's.nii")
+    app = drop(open_page("Metabolite Detect"), **{"it's.nii": Path("it's.nii").read_bytes()})
+    key = app.session_state["current_scan"].key
+    for name, value in {
+        key("flip"): True,
+        key("echo_time"): 80.0,
+        "preparation": True,
+        "share": True,
+    }.items():
+        app.session_state[name] = value
+    shown, names = numbers(app.run(), "Verdicts"), {}
+    exec(app.code[1].value, names)
+    pd.testing.assert_frame_equal(names["result"].table, shown)
+    assert shown.set_index("name")["amplitude"]["NAA"] == pytest.approx(12.2, rel=0.1)
+
+
+def test_settings_from_an_own_basis_say_that_it_is_missing():
+    link = Settings("Metabolite Detect", (Call("detect", {"basis": "mine.BASIS"}),), {}).to_link()
+    assert "your own basis" in follow("Metabolite Detect", link).warning[0].value

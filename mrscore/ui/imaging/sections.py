@@ -12,13 +12,14 @@ from mrscore.arrays import BoolArray, FloatArray
 from mrscore.imaging.regions import mean_spectrum, region_table, snr_maps
 from mrscore.imaging.results import Maps, Voxel
 from mrscore.measurement.noise import noise_level
+from mrscore.numerics import finite_or_zero
 from mrscore.plots.maps import SliceView, map_figure, spectra_grid_figure, voxel_steps_figure
 from mrscore.plots.scalograms import scalogram_figure
 from mrscore.plots.spectra import Curve, View, spectrum_figure, usual_range_ppm
 from mrscore.plots.style import BLUE, GREY, ORANGE
 from mrscore.ui import controls, state
+from mrscore.ui.indices import choose_indices
 from mrscore.ui.output import HOW_TO_READ_A_SCALOGRAM, chart, table
-from mrscore.ui.working import choose_voxel
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class Shown:
 
     def _take_click(self, key: str) -> None:
         if points := st.session_state[key]["selection"]["points"]:
-            choose_voxel(self.source, x=round(points[0]["x"]), y=round(points[0]["y"]))
+            choose_indices(self.source, x=round(points[0]["x"]), y=round(points[0]["y"]))
 
     def maps_row(self, maps: list[tuple[str, FloatArray, Any]], key: str) -> None:
         """Each map is a title, a slice and the ends of its colour scale (or None)."""
@@ -99,7 +100,7 @@ def voxel_section(shown: Shown) -> None:
 
 
 def spectra_section(shown: Shown) -> None:
-    plane = np.nan_to_num(shown.result.scan.fid[:, :, shown.voxel[2], None], posinf=0, neginf=0)
+    plane = finite_or_zero(shown.result.scan.fid[:, :, shown.voxel[2], None])
     scan = shown.result.scan.with_fid(plane, truth=None)
     low, high = usual_range_ppm(scan)
     spectra = scan.spectrum.real[:, :, 0, (scan.ppm >= low) & (scan.ppm <= high)]

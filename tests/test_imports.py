@@ -1,0 +1,71 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import mrscore as mrs
+from mrscore.launch import app_path
+
+# A module imports only from its own layer and those before it, as the data flow.
+LAYERS = (
+    "__init__ arrays numerics errors limits nuclei threads settings scan caching lineshapes basis",
+    "measurement",
+    "formats simulation",
+    "preprocessing wavelets",
+    "quantification",
+    "denoising detection imaging",
+    "plots sharing",
+    "ui batch",
+    "launch cli __main__",
+)
+RANK = {name: number for number, layer in enumerate(LAYERS) for name in layer.split()}
+PACKAGE = Path(mrs.__file__).parent
+
+
+def imports(path):
+    """The first two parts of each imported name."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            yield from (f"{prefix}{alias.name}.".split(".")[:2] for alias in node.names)
+
+
+def test_imports_point_the_way_the_data_flow():
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for top, part in imports(path):
+            if top == "mrscore" and part != "__version__":
+                assert RANK[part] <= RANK[own], f"{path.name} imports {part}"
+            assert top != "streamlit" or own in ("ui", "launch"), f"{path.name} imports Streamlit"
+
+
+def test_each_page_imports_the_frame_first_and_so_waits_for_the_warm_up():
+    for path in (app_path(), *app_path().parent.glob("pages/*.py")):
+        lines = path.read_text("utf-8").split("\n")
+        assert next(line for line in lines if line.startswith("from mrscore")).startswith(
+            "from mrscore.ui.frame "
+        )
+
+
+def loaded_after(code):
+    return set(
+        subprocess.check_output(
+            [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"], text=True
+        ).split()
+    )
+
+
+def test_the_engine_loads_no_dashboard_and_no_vendor_reader():
+    loaded = loaded_after("from mrscore import *")
+    assert "scipy" in loaded and not loaded & {
+        "streamlit",
+        "plotly",
+        "spec2nii",
+        "pydicom",
+        "mapvbvd",
+        "nibabel",
+    }
+
+
+def test_the_server_starts_without_the_engine():
+    assert not loaded_after("import mrscore.cli") & {"numpy", "scipy", "pandas"}
