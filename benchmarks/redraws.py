@@ -15,7 +15,8 @@ from benchmarks.common import DATA, FRESH_SEED
 
 _REPEATS = 7
 # Times, inside the page, from the next event of a kind until one chart is drawn anew, and until all charts are.
-_WATCH = """([event, key]) => { window.redrawn = new Promise(done => addEventListener(event, () => {
+_WATCH = """([event, key]) => { window.receivedBytes = 0;
+window.redrawn = new Promise(done => addEventListener(event, () => {
     const drawn = () => [...document.querySelectorAll(`.st-key-${key} .js-line, .st-key-${key} image`)]
         .map(each => each.getAttribute('d') ?? each.getAttribute('href')).join();
     const isIdle = () => document.querySelector('[data-test-script-state=notRunning]')
@@ -28,6 +29,12 @@ _WATCH = """([event, key]) => { window.redrawn = new Promise(done => addEventLis
         if (first && isIdle()) done([first, ms]); else if (ms > 8000) done(null); else requestAnimationFrame(look);
     })();
 }, {once: true, capture: true})); }"""
+# Counted inside the page: passing each message on to Python would slow down what is being timed.
+_COUNT = """window.receivedBytes = 0;
+window.WebSocket = class extends WebSocket { constructor(...given) {
+    super(...given);
+    this.addEventListener('message', ({data}) => { window.receivedBytes += data.byteLength ?? data.size; });
+} };"""
 _BARE_APP = """import streamlit as st
 st.plotly_chart({"data": [{"type": "scatter", "mode": "lines", "y": [0, st.slider("Height"), 100]}]}, key="bare")"""
 _BARE_LAUNCHER = """import sys
@@ -114,7 +121,7 @@ CONTROLS = {
     "Metabolite Detect": [
         ("added metabolite", "other", "scales", slide("Take out or add")),
         ("metabolite", "other", "scales", press("button", "NAA", "Cr", "Cho", "Glu", "Ins", "Gln", "Tau")),
-        ("echo time", "other", "with_and_without", step_up("Echo time"), unfold("False-alarm rate")),
+        ("echo time", "other", "scales", step_up("Echo time"), unfold("False-alarm rate")),
     ],
     "Simulate": [
         ("range", "display", "simulated_spectrum", RANGE),
@@ -126,15 +133,14 @@ CONTROLS = {
 
 def time_control(page, key, control):
     """Each repeat asks for a value that no cache holds, where the control has that many."""
-    (event, act), received, runs = control, page.received_bytes, []
+    (event, act), runs = control, []
     for run in range(_REPEATS):
-        received.clear()
         page.evaluate(_WATCH, [event, key])
         act(page, run)
         times_ms = page.evaluate("window.redrawn")
         assert times_ms, f"{key} was not redrawn"
         page.wait_for_timeout(400)
-        runs.append((*times_ms, sum(received) / 1e6))
+        runs.append((*times_ms, page.evaluate("window.receivedBytes") / 1e6))
     first_ms, all_ms, sent_mb = zip(*runs, strict=True)
     return {
         "plot (ms)": round(statistics.median(first_ms)),
@@ -144,8 +150,7 @@ def time_control(page, key, control):
 
 def counting_page(browser):
     page = browser.new_context(viewport={"width": 1366, "height": 768}).new_page()
-    page.received_bytes = received = []
-    page.on("websocket", lambda socket: socket.on("framereceived", lambda frame: received.append(len(frame))))
+    page.add_init_script(_COUNT)
     return page
 
 

@@ -19,17 +19,10 @@ def transform_rows():
     full = median_seconds(lambda: mrs.cwt(scan, 256), 21)
     range_ppm = usual_range_ppm(scan)
     shown = median_seconds(lambda: screen_scalogram(scan, range_ppm), 51)
-    columns = len(screen_scalogram(scan, range_ppm).time_s)
     for what, ours, peer, work in (
         ("2048 × 256", full, "PyWavelets", lambda: pywt.cwt(scan.fid, scales, "cmor1.5-1.0", method="fft")),
         ("2048 × 256", full, "ssqueezepy", lambda: ssqueezepy.cwt(real, "morlet", scales=scales)),
         ("as a page shows it", shown, "fCWT, 2048 × 256", lambda: fcwt.cwt(real, 2000, 8, 1000, 256)),
-        (
-            "as a page shows it",
-            shown,
-            f"fCWT, {columns} × 256",
-            lambda: fcwt.cwt(real[:columns], 2000, 8, 1000, 256),
-        ),
     ):
         theirs = median_seconds(work, 21)
         yield {
