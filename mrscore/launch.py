@@ -2,7 +2,6 @@
 
 import socket
 import sys
-import threading
 from pathlib import Path
 
 from mrscore.errors import InputError
@@ -46,7 +45,6 @@ def serve(port: int | None, address: str, open_browser: bool) -> int:
         "--logger.level=warning",
     ]
     sys.argv = ["streamlit", "run", str(app_path()), *flags]
-    threading.Thread(target=_warm_up, daemon=True).start()
     return int(cli.main(standalone_mode=False) or 0)
 
 
@@ -61,13 +59,3 @@ def _free_port(address: str, ports: list[int]) -> int:
     raise InputError(
         f"The dashboard cannot listen on {address}, port {ports[0]} ({reason}). Give another --port or --address."
     )
-
-
-def _warm_up() -> None:
-    """Load the engine and draw Home's example once, while the browser is busy loading Streamlit.
-
-    Each page imports the frame first. So a page that starts meanwhile waits here, and meets no half-imported module.
-    """
-    from mrscore.ui.frame import warm_up
-
-    warm_up()

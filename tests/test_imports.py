@@ -39,7 +39,7 @@ def test_imports_point_the_way_the_data_flow():
             assert top != "streamlit" or own in ("ui", "launch"), f"{path.name} imports Streamlit"
 
 
-def test_each_page_imports_the_frame_first_and_so_waits_for_the_warm_up():
+def test_each_page_imports_the_frame_before_the_engine():
     for path in (app_path(), *app_path().parent.glob("pages/*.py")):
         lines = path.read_text("utf-8").split("\n")
         assert next(line for line in lines if line.startswith("from mrscore")).startswith(

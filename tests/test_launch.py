@@ -22,7 +22,6 @@ def test_serving_a_network_warns_and_never_looks_up_the_computers_address(monkey
     monkeypatch.setattr(sys, "argv", [])
     monkeypatch.setattr(cli, "main", lambda **_: 0)
     monkeypatch.setattr(launch, "_free_port", lambda address, ports: ports[0])
-    monkeypatch.setattr(launch, "_warm_up", lambda: None)
     assert main(["--address", "0.0.0.0", "--no-browser"]) == 0
     assert "--server.address=0.0.0.0" in sys.argv and "no login" in capsys.readouterr().out
     assert not is_url_from_allowed_origins("http://elsewhere.invalid")

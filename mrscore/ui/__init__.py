@@ -1,1 +1,11 @@
 """Widgets and state that the pages share. The only Streamlit in the package."""
+
+import streamlit as st
+from streamlit.runtime.scriptrunner import get_script_run_ctx
+
+from mrscore.ui.preloading import preload_plotly
+
+# Every page imports this package first. On a fresh server, its browser loads Plotly while Python loads the engine.
+if get_script_run_ctx(suppress_warning=True):
+    preload_plotly()
+    st.session_state["is_preloading"] = True

@@ -10,13 +10,10 @@ import streamlit as st
 from streamlit.errors import StreamlitAPIException
 
 from mrscore.errors import InputError
-from mrscore.plots.spectra import Curve, View, spectrum_figure, usual_range_ppm
-from mrscore.plots.style import BLUE
-from mrscore.preprocessing.pipeline import preprocess
 from mrscore.sharing.record import Record
-from mrscore.ui import state
 from mrscore.ui.opening import file_opener
 from mrscore.ui.output import plain
+from mrscore.ui.preloading import preload_plotly
 from mrscore.ui.restoring import follow_link, waiting_settings, what_is_missing
 from mrscore.ui.scan_card import scan_card
 from mrscore.ui.sharing import share_section
@@ -38,16 +35,11 @@ _STYLE = """
 .stMainBlockContainer > .stVerticalBlock, .stTabs [role=tabpanel] > .stVerticalBlock {gap: 0.7rem}
 .stAppHeader {background: none; pointer-events: none} .stAppHeader div {pointer-events: none}
 .stAppHeader button {pointer-events: auto} [data-testid=stStatusWidget] button {display: none}
+.stElementContainer:has(#preload) {display: none}
 .st-key-title {padding-right: 4rem} .st-key-title h2 {padding: 0 0 1rem; font-size: 1.9rem}
 .stMainBlockContainer h3 {font-size: 1.35rem; padding-top: 0.3rem}
 [data-testid=stMetricValue] {font-size: 1.45rem} [data-testid=stCaptionContainer] {opacity: 0.8}
 """
-
-
-def warm_up() -> None:
-    """Do once what is slow the first time: the spin systems of the example, and Plotly's own imports."""
-    scan = preprocess(state.example("brain").scan)
-    spectrum_figure([Curve("", scan, BLUE)], View(usual_range_ppm(scan)), labels=[("", 2.0)]).to_json()
 
 
 @contextmanager
@@ -56,6 +48,8 @@ def page(name: str, introduction: str) -> Iterator[None]:
     st.set_page_config(
         "mrscore" if name == "Home" else f"{name} · mrscore", layout="wide", initial_sidebar_state=270
     )
+    if not st.session_state.pop("is_preloading", False):
+        preload_plotly()
     st.html(f"<style>{_STYLE}</style>")
     with st.sidebar:
         for title, (script, icon) in PAGES.items():

@@ -31,6 +31,16 @@ def test_the_server_listens_on_loopback_only(url):
     assert [row[1] for row in rows if row[1].endswith(port) and row[3] == "0A"] == [f"0100007F{port}"]
 
 
+def test_the_plotly_bundle_that_pages_preload_is_where_streamlit_serves_it(browser, url):
+    page = browser.new_page()
+    page.goto(f"{url}/Denoise")
+    settle(page)
+    (bundle,) = re.findall(r'import\("\./(.*?)"\)', page.locator("#preload + script").text_content())
+    assert page.request.get(f"{url}/{bundle}").headers["content-type"].endswith("javascript")
+    assert not page.locator("#preload").is_visible()
+    page.close()
+
+
 def test_a_demo_opens_its_page_with_its_example(home):
     home.get_by_role("button", name="Is there lactate?").first.click()
     home.get_by_role("heading", name="Metabolite Detect").wait_for()
