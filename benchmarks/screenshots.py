@@ -8,5 +8,5 @@ IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 
 if __name__ == "__main__":
     with dashboard() as (url, _), chromium() as browser:
-        for route in ("Denoise", "Quantify", "MRSI"):
+        for route in ("Denoise", "Quantify", "Metabolite_Detect", "MRSI"):
             visit(browser, f"{url}/{route}").screenshot(path=IMAGES / f"{route.lower()}.png")

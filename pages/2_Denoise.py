@@ -22,7 +22,7 @@ with page(
 ):
     work = working_scan("phosphorus", wants_raw=True)
     with st.container(border=True, gap="xsmall"):
-        columns = st.columns([3, 3, 4, 3], gap="medium")
+        columns = st.columns([4, 3, 5, 3])
         with columns[0]:
             titles = {name: each.title for name, each in DENOISERS.items()}
             method = controls.choice(
@@ -37,8 +37,8 @@ with page(
             factor = controls.slider(
                 "Add noise", "noise_factor", help_text, 1.0, 20.0, 1.0, 0.5, format="× %g"
             )
-        footer = st.container(horizontal=True, vertical_alignment="center")
-        footer.caption(DENOISERS[method].summary, width="stretch")
+        summary, pin_place = st.columns([3, 1], vertical_alignment="center")
+        summary.caption(DENOISERS[method].summary)
         if experts := [s for s in declared if s.expert]:
             settings |= controls.setting_widgets(experts, method, controls.fold("Expert settings").columns(3))
     scan = state.remember("noisier", (work.scan.digest, factor), lambda: add_noise(work.scan, factor))
@@ -48,7 +48,7 @@ with page(
         called("add_noise", factor=factor)
     steps = (*record().calls, Call("denoised", {"method": method} | settings))
     called("denoise", method=method, **settings)
-    with footer:
+    with pin_place.container(horizontal_alignment="right"):
         pin_button(recipe)
 
     figures_row(result)

@@ -35,7 +35,7 @@ with page("MRSI", "Turn a grid of spectra into maps of each metabolite. Click a 
     )
     scan, basis = work.scan, None
     panel = st.container(border=True, gap="xsmall")
-    columns = panel.columns(5 if scan.sizes["z"] > 1 else 4)
+    columns = panel.columns([3, 2, 2, 2, 2] if scan.sizes["z"] > 1 else [3, 2, 2, 2])
     with columns[0]:
         method = controls.choice(
             "Method", "mrsi_method", "Full maps take longer, and add more metabolites.", TITLES

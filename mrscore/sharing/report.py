@@ -15,7 +15,7 @@ from mrscore.sharing.record import Columns, Record
 from mrscore.sharing.workflow import as_python
 
 _STYLE = """body {font: 15px/1.5 system-ui, sans-serif; max-width: 1000px; margin: 2em auto; padding: 0 1em; color: #222}
-.table {max-height: 42em; overflow: auto} @media print {.table {max-height: none} button {display: none}}
+.table {max-height: 80em; overflow: auto} @media print {.table {max-height: none} button {display: none}}
 table {border-collapse: collapse; font-size: 14px} td, th {border: 1px solid #ddd; padding: 3px 9px; text-align: left}
 th {position: sticky; top: 0; background: #f4f4f4} pre {background: #f4f4f4; padding: 1em; white-space: pre-wrap}
 figure {margin: 1em 0; break-inside: avoid} figcaption {color: #555}"""

@@ -88,6 +88,10 @@ class Settings:
             return cls(str(content["page"]), calls, _restored(content["controls"]), own_files)
         except InputError:
             raise
+        except json.JSONDecodeError as error:
+            raise InputError(
+                f"The settings are damaged at line {error.lineno}. Mend it, or save them again."
+            ) from None
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             raise InputError(_DAMAGED) from None
 

@@ -131,7 +131,17 @@ def several(
     label: str, key: str, help_text: str, choices: Sequence[Any], default: Iterable[Any] = ()
 ) -> list[Any]:
     return list(
-        _kept(st.multiselect, label, key, help_text, list(default), list(choices), choices, list(default))
+        _kept(
+            st.multiselect,
+            label,
+            key,
+            help_text,
+            list(default),
+            list(choices),
+            choices,
+            list(default),
+            wrap=True,
+        )
     )
 
 

@@ -11,7 +11,7 @@ from streamlit.errors import StreamlitAPIException
 
 from mrscore.errors import InputError
 from mrscore.sharing.record import Record
-from mrscore.ui.opening import file_opener
+from mrscore.ui.opening import file_opener, upload_outcome
 from mrscore.ui.output import plain
 from mrscore.ui.preloading import preload_plotly
 from mrscore.ui.restoring import follow_link, waiting_settings, what_is_missing
@@ -36,8 +36,10 @@ _STYLE = """
 .stAppHeader {background: none; pointer-events: none} .stAppHeader div {pointer-events: none}
 .stAppHeader button {pointer-events: auto} [data-testid=stStatusWidget] button {display: none}
 .stElementContainer:has(#preload) {display: none}
-.st-key-title {padding-right: 4rem} .st-key-title h2 {padding: 0 0 1rem; font-size: 1.9rem}
+.st-key-title {padding-right: 2rem; row-gap: 0} .st-key-title h2 {padding: 0 0 1rem; font-size: 1.9rem}
 .stMainBlockContainer h3 {font-size: 1.35rem; padding-top: 0.3rem}
+@media (max-width: 1200px) {.stMainBlockContainer {padding-inline: 1.2rem}}
+[data-testid=stMetricLabel] * {white-space: normal !important}
 [data-testid=stMetricValue] {font-size: 1.45rem} [data-testid=stCaptionContainer] {opacity: 0.8}
 """
 
@@ -65,6 +67,7 @@ def page(name: str, introduction: str) -> Iterator[None]:
     with st.container(), guarded():
         follow_link()
         what_is_missing()
+        upload_outcome(name)
     with guarded():
         yield
     with guarded():

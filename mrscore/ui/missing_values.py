@@ -36,7 +36,12 @@ _FIELDS = {
 OPTIONAL = ("begin_s", "echo_time_s")
 
 
-def ask_for_values(message: str, missing: tuple[str, ...], then: Callable[[dict[str, Any]], None]) -> None:
+def ask_for_values(
+    message: str,
+    missing: tuple[str, ...],
+    then: Callable[[dict[str, Any]], None],
+    give_up: Callable[[], None],
+) -> None:
     """Settings that wait for this scan fill the form in, but the user still confirms them."""
     saved = settings.reading if (settings := waiting_settings()) else {}
 
@@ -44,10 +49,11 @@ def ask_for_values(message: str, missing: tuple[str, ...], then: Callable[[dict[
         name, label, (low, high), unit, help_text = _FIELDS[key]
         known = saved[name] / unit if unit and isinstance(saved.get(name), int | float) else None
         start = known if known is not None and low <= known <= high else None
-        st.number_input(label, low, high, start, format="%g", key=key, help=help_text)
+        next(columns).number_input(label, low, high, start, format="%g", key=key, help=help_text)
 
     with st.form("missing_values"):
         st.warning(plain(message), icon=":material/help:")
+        columns = iter([column for _ in range(2) for column in st.columns(3)])
         for key in (key for key, (name, *_) in _FIELDS.items() if name in missing):
             field(key)
         if "nucleus" in missing:
@@ -55,13 +61,17 @@ def ask_for_values(message: str, missing: tuple[str, ...], then: Callable[[dict[
                 "1H is ordinary proton spectroscopy. It sets the ppm axis and the peaks that are looked for."
             )
             index = next((i for i, name in enumerate(NUCLEI) if name == saved.get("nucleus")), None)
-            st.selectbox("Nucleus", list(NUCLEI), index, key="ask_nucleus", help=help_text)
+            next(columns).selectbox("Nucleus", list(NUCLEI), index, key="ask_nucleus", help=help_text)
         for key in (key for key, (name, *_) in _FIELDS.items() if name in OPTIONAL):
             field(key)
-        help_text = "The file is kept, so you can correct them."
-        st.form_submit_button(
-            "Open with these values", type="primary", on_click=_answer, args=(then,), help=help_text
-        )
+        if problem := st.session_state.pop("form_problem", None):
+            st.error(problem, icon=":material/error:")
+        with st.container(horizontal=True):
+            help_text = "The file is kept, so you can correct them."
+            st.form_submit_button(
+                "Open with these values", type="primary", on_click=_answer, args=(then,), help=help_text
+            )
+            st.form_submit_button("Cancel", on_click=give_up, help="The current scan stays.")
 
 
 def _answer(then: Callable[[dict[str, Any]], None]) -> None:
@@ -74,8 +84,6 @@ def _answer(then: Callable[[dict[str, Any]], None]) -> None:
     }
     width_hz = answers.get("ask_width_hz")
     if width_hz and abs(values.setdefault("dwell_s", 1 / width_hz) * width_hz - 1) > 0.01:
-        answers["upload_problems"] = [
-            "The dwell time and the spectral width disagree. Give only one of them."
-        ]
+        answers["form_problem"] = "The dwell time and the spectral width disagree. Give only one of them."
     else:
         then(values)

@@ -40,11 +40,17 @@ def file_opener() -> None:
         args=(f"{key}_{is_folder}",),
         help=f"{_FORMATS} A settings file can come along. Files stay on the computer that runs mrscore.",
     )
+
+
+def upload_outcome(page_name: str) -> None:
+    """What went wrong, until the user moves on, and the form. They go above the page: the sidebar is too narrow."""
+    if st.session_state.setdefault("upload_problems_page", page_name) != page_name:
+        st.session_state["upload_problems"] = []
     for problem in st.session_state.get("upload_problems", ()):
         st.error(plain(problem), icon=":material/error:")
     if question := st.session_state.get("upload_question"):
         message, missing = question
-        ask_for_values(message, missing, _open)
+        ask_for_values(message, missing, _open, _give_up)
 
 
 def _take_upload(key: str) -> None:
@@ -60,7 +66,7 @@ def _take_upload(key: str) -> None:
             st.session_state["waiting_settings"] = settings
         _open({})
     except InputError as error:
-        st.session_state["upload_problems"] = [str(error)]
+        _report([str(error)])
 
 
 def _open(values: dict[str, Any]) -> None:
@@ -89,7 +95,19 @@ def _open(values: dict[str, Any]) -> None:
         st.session_state["upload_files"] = []
     if values and problems and not opened:
         question = st.session_state["upload_question"]  # a mistyped value can be corrected
-    st.session_state["upload_problems"], st.session_state["upload_question"] = problems, question
+    st.session_state["upload_question"] = question
+    _report(problems)
+
+
+def _report(problems: list[str]) -> None:
+    st.session_state["upload_problems"] = problems
+    st.session_state.pop("upload_problems_page", None)
+
+
+def _give_up() -> None:
+    st.session_state["upload_round"] += 1
+    st.session_state["upload_files"], st.session_state["upload_question"] = [], None
+    _report([])
 
 
 def _named(source: Source, scan: Scan) -> state.NamedScan:

@@ -18,7 +18,10 @@ def _describe(scan: Scan) -> str:
         scan.echo_time_s and f"TE {1e3 * scan.echo_time_s:.3g} ms",
     ]
     parts.append(" × ".join(map(str, scan.fid.shape[:3])) + " voxels" if scan.is_grid else None)
-    parts += [f"{size} × {dim}" for dim, size in list(scan.sizes.items())[3 * scan.is_grid :]]
+    parts += [
+        f"{size} {dim}s" if dim in ("coil", "average") else f"{size} × {dim}"
+        for dim, size in list(scan.sizes.items())[3 * scan.is_grid :]
+    ]
     parts += [f"{scan.points:,} points", "with a water scan" if scan.water else None]
     return ", ".join(str(part) for part in parts if part)
 

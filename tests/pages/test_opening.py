@@ -47,3 +47,13 @@ def test_missing_values_are_asked_for(open_page):
     opened = app.session_state["current_scan"]
     assert (opened.name, opened.scan.dwell_s) == ("fid.txt", 5e-4)
     assert np.allclose(opened.scan.fid, BRAIN.fid)
+
+
+def test_the_form_refuses_two_rates_that_disagree_and_can_be_cancelled(open_page):
+    app = upload(open_page("Home", BRAIN), ("fid.txt", as_text(BRAIN)))
+    app.number_input("ask_width_hz").set_value(2000)
+    app.number_input("ask_dwell_ms").set_value(1)
+    next(button for button in app.button if button.label == "Open with these values").click().run()
+    assert "disagree" in app.error[0].value
+    next(button for button in app.button if button.label == "Cancel").click().run()
+    assert not app.warning and not app.error and app.session_state["current_scan"].scan is BRAIN
