@@ -19,12 +19,15 @@ def find_browser():
     return os.environ.get("MRSCORE_BROWSER") or next(filter(None, map(shutil.which, names)), None)
 
 
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
 @contextmanager
 def dashboard(command=(sys.executable, "-m", "mrscore")):
     """A server on a free loopback port, started outside the checkout. Gives its address and its process."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = free_port()
     with tempfile.TemporaryDirectory() as folder:
         server = subprocess.Popen(
             [*command, "--port", str(port), "--no-browser"], cwd=folder, stdout=subprocess.DEVNULL

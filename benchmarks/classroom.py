@@ -38,10 +38,11 @@ def main():
         row = {"errors": errors, "see only their own name": isolated, "different spectra": len(curves)}
         row |= {"MB for one": alone_mb, "MB for all": peak_memory_mb(server)}
         # Every step makes a new scan and a new result. The caches are full after ten.
-        for step in range(1, 37):
-            page.get_by_role("slider", name="Add noise").press("ArrowRight")
+        for step in range(1, 145):
+            key = "ArrowLeft" if (step - 1) // 36 % 2 else "ArrowRight"
+            page.get_by_role("slider", name="Add noise").press(key)
             settle(page)
-            if step in (12, 36):
+            if step % 36 == 0:
                 row[f"MB after {step} changes"] = peak_memory_mb(server)
         print_table(f"{STUDENTS} sessions", [row])
 

@@ -1,5 +1,7 @@
 """The denoisers: on Ahmed's signal, random spectra, pure noise and real averages; the gain's range; speed."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -95,7 +97,9 @@ def speed_rows():
     import hlsvdpropy
 
     def milliseconds(scan, method):
-        return 1e3 * median_seconds(lambda: mrs.denoise(scan, method))
+        return 1e3 * median_seconds(
+            lambda: mrs.denoise(replace(scan), method)
+        )  # a copy has no cached noise level
 
     ahmed, lengths = (
         mrs.simulate("phosphorus"),

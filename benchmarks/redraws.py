@@ -13,7 +13,8 @@ import mrscore as mrs
 from benchmarks.browser import choose, chromium, dashboard, open_list, settle, switch_to, upload
 from benchmarks.common import DATA, FRESH_SEED
 
-_REPEATS = 7
+# As many as the controls of each kind have fresh values for.
+_REPEATS = {"display": 9, "SLTF": 21, "other": 7, "start": 7}
 # Times, inside the page, from the next event of a kind until one chart is drawn anew, and until all charts are.
 _WATCH = """([event, key]) => { window.receivedBytes = 0;
 window.redrawn = new Promise(done => addEventListener(event, () => {
@@ -131,10 +132,10 @@ CONTROLS = {
 }
 
 
-def time_control(page, key, control):
+def time_control(page, key, control, repeats):
     """Each repeat asks for a value that no cache holds, where the control has that many."""
     (event, act), runs = control, []
-    for run in range(_REPEATS):
+    for run in range(repeats):
         page.evaluate(_WATCH, [event, key])
         act(page, run)
         times_ms = page.evaluate("window.redrawn")
@@ -165,7 +166,7 @@ def start_rows():
     compileall.compile_dir(Path(mrs.__file__).parent, quiet=2)  # as any installation leaves it
     seconds = {"mrscore": [], "bare Streamlit": []}
     with chromium() as browser, tempfile.TemporaryDirectory() as folder:
-        for _ in range(_REPEATS):
+        for _ in range(_REPEATS["start"]):
             for name, server in zip(seconds, (dashboard, partial(bare_streamlit, folder)), strict=True):
                 page = browser.new_page()
                 page.wait_for_timeout(1000)
@@ -187,7 +188,7 @@ def redraw_rows(pages=tuple(CONTROLS)):
         with bare_streamlit(folder) as (url, _):
             (page := counting_page(browser)).goto(url)
             page.wait_for_selector(".js-line")
-            bare = time_control(page, "bare", slide("Height"))
+            bare = time_control(page, "bare", slide("Height"), max(_REPEATS.values()))
             page.close()
         yield {"page": "bare Streamlit", "control": "a slider", "kind": ""} | bare | {"times bare": 1.0}
         if not (files := sorted(DATA.glob("philips/sub-01_PRESS_35_act.*"))):
@@ -205,5 +206,7 @@ def redraw_rows(pages=tuple(CONTROLS)):
                     for prepare in preparations:
                         prepare(page)
                         settle(page)
-                    row = {"page": name, "control": what, "kind": kind} | time_control(page, key, control)
+                    row = {"page": name, "control": what, "kind": kind} | time_control(
+                        page, key, control, _REPEATS[kind]
+                    )
                     yield row | {"times bare": round(row["plot (ms)"] / bare["plot (ms)"], 1)}

@@ -1,5 +1,7 @@
 import errno
 import json
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -8,6 +10,7 @@ import pandas as pd
 import pytest
 
 import mrscore as mrs
+from benchmarks.browser import free_port
 from mrscore.cli import main
 from mrscore.sharing.settings_file import Settings
 from mrscore.sharing.workflow import Call
@@ -98,17 +101,18 @@ def test_a_folder_gives_one_table_and_a_bad_file_is_listed_and_skipped(folder, c
 
 
 def test_a_dask_cluster_gives_the_same_table(folder, capsys):
-    from distributed import LocalCluster
-
     assert main(["quantify", str(folder), "--json"]) == 1
-    alone = capsys.readouterr().out
-    options = {
-        "dashboard_address": None,
-        "worker_dashboard_address": "127.0.0.1:0",
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
-    with LocalCluster(host="127.0.0.1", n_workers=1, threads_per_worker=2, **options) as cluster:
-        assert main(["quantify", str(folder), "--json", "--scheduler", cluster.scheduler_address]) == 1
+    alone, port = capsys.readouterr().out, free_port()
+    address, dask = f"tcp://127.0.0.1:{port}", (sys.executable, "-m", "dask")
+    on_loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    commands = (("scheduler", "--port", str(port)), ("worker", address, "--nthreads", "2", "--no-nanny"))
+    cluster = [subprocess.Popen([*dask, *each, *on_loopback], stderr=subprocess.DEVNULL) for each in commands]
+    try:
+        assert main(["quantify", str(folder), "--json", "--scheduler", address]) == 1
+    finally:
+        for process in cluster:
+            process.kill()
+            process.wait()
     assert capsys.readouterr().out == alone
 
 

@@ -1,7 +1,7 @@
 """The subcommands and their flags."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from mrscore.batch.commands import COMMANDS, flag
@@ -18,13 +18,30 @@ LOAD_OPTIONS = {
 }
 
 
-def _add_settings(parser: argparse.ArgumentParser, settings: Sequence[Setting]) -> None:
-    for setting in {setting.name: setting for setting in reversed(settings)}.values():
-        is_list = isinstance(setting.default, tuple)
-        kind = (lambda text: [int(part) for part in text.split(",")]) if is_list else type(setting.default)
-        parser.add_argument(
-            flag(setting.name), type=kind, help=setting.help + " Separate them with commas." * is_list
-        )
+def _add_settings(parser: argparse.ArgumentParser, methods: Mapping[str, Sequence[Setting]]) -> None:
+    """One flag a setting. Its help names the methods that take it, each with its default."""
+    uses: dict[str, dict[str, Setting]] = {}
+    for method, settings in methods.items():
+        for setting in settings:
+            uses.setdefault(setting.name, {})[method] = setting
+    for name, by_method in uses.items():
+        first = next(iter(by_method.values()))
+        defaults = "; ".join(f"{method}: {_as_typed(each.default)}" for method, each in by_method.items())
+        kind = _whole_numbers if isinstance(first.default, tuple) else type(first.default)
+        parser.add_argument(flag(name), type=kind, help=f"{first.help} ({defaults})")
+
+
+def _as_typed(value: object) -> str:
+    return ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
+
+
+def _whole_numbers(text: str) -> list[int]:
+    try:
+        return [int(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            "give whole numbers with commas between them, such as 16,32,64"
+        ) from None
 
 
 def add_commands(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +66,7 @@ def add_commands(parser: argparse.ArgumentParser) -> None:
         reading.add_argument("--water", type=Path, help="the unsuppressed water scan")
         reading.add_argument("--flip", action="store_true", help="mirror the spectrum")
     commands["denoise"].add_argument("--method", help=", ".join(DENOISERS))
-    _add_settings(commands["denoise"], [setting for each in DENOISERS.values() for setting in each.settings])
+    _add_settings(commands["denoise"], {name: each.settings for name, each in DENOISERS.items()})
     commands["quantify"].add_argument("--method", help="auto or wavelet")
     commands["quantify"].add_argument(
         "--n-lines", type=int, help="how many lines to measure (default: automatic)"
@@ -61,4 +78,4 @@ def add_commands(parser: argparse.ArgumentParser) -> None:
     commands["detect"].add_argument("--false-alarm", type=float, help="for each metabolite (default: 0.01)")
     commands["detect"].add_argument("--profiles", help="signals of your own, to test beside the basis")
     commands["mrsi"].add_argument("--method", help="auto (quick), full or wavelet")
-    _add_settings(commands["mrsi"], [setting for declared in MAP_METHODS.values() for setting in declared])
+    _add_settings(commands["mrsi"], MAP_METHODS)

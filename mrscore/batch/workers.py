@@ -37,7 +37,7 @@ def _on_cluster(work: Callable[[Item], Result], items: Sequence[Item], scheduler
             '--scheduler needs Dask. Install it with pip install ".[cluster]" in the mrscore folder.'
         ) from None
     try:
-        client = Client(scheduler, timeout=10)
+        client = Client(scheduler, timeout=20)
     except (OSError, ValueError):
         raise InputError(
             f"No Dask scheduler answers at {scheduler}. Start one with dask scheduler, and give its address."

@@ -107,7 +107,7 @@ def _strongest_lines(scan: Scan) -> tuple[list[str], FloatArray, FloatArray]:
             chosen.append(index)
     order = np.array(sorted(chosen[:_MAX_PEAKS], key=lambda i: frequency_hz[i]), int)
     return (
-        [f"{name_peak(scan.nucleus, p)} {p:.2f}".strip() for p in ppm[order]],
+        [f"{name_peak(scan.nucleus, p)} {p:z.2f}".strip() for p in ppm[order]],
         frequency_hz[order],
         width_hz[order],
     )

@@ -107,7 +107,7 @@ def _longest_ridge(
     avoid: list[_RidgeEnd],
     insist: bool,
 ) -> _RidgeEnd | None:
-    """The paper picks b0 by eye. Here it is the last time at which a clear ridge is left, over several widths."""
+    """The paper puts b0 at the end of the FID. Here it is the last time at which a clear ridge is left, over several widths."""
     found = []
     for width in 2.0 ** np.arange(1, max(np.log2(len(fid) / 5), 1.1)):
         reach = int(3.5 * width)

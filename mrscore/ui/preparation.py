@@ -86,7 +86,7 @@ def _summary(scan: Scan, steps: tuple[Step, ...]) -> str:
         return text
     quality = state.remember("quality", scan.digest, lambda: measure_quality(scan))
     snr = f"SNR {quality.snr:.0f}" if np.isfinite(quality.snr) else "no noise"
-    figures = f"{snr}, linewidth {quality.linewidth_hz:.1f} Hz at {quality.peak or f'{quality.ppm:.2f} ppm'}"
+    figures = f"{snr}, linewidth {quality.linewidth_hz:.1f} Hz at {quality.peak or f'{quality.ppm:z.2f} ppm'}"
     return f"{text} Quality: **{quality.word}** ({figures}). {quality.reason}"
 
 

@@ -119,7 +119,7 @@ def _results(result: Quantified) -> None:
     if not (named := _named_lines(result)).empty:
         st.markdown(
             "Found: "
-            + ", ".join(f"**{plain(row.name)}** at {row.ppm:.2f} ppm" for row in named.itertuples())
+            + ", ".join(f"**{plain(row.name)}** at {row.ppm:z.2f} ppm" for row in named.itertuples())
             + "."
         )
     if len(summary := result.summary):
