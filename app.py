@@ -64,7 +64,9 @@ def spectrum() -> None:
     landmarks = [(peak.name, peak.ppm) for peak in describe_nucleus(work.scan.nucleus).landmarks]
     view = View(usual_range_ppm(work.scan))
     chart(
-        spectrum_figure([Curve("Spectrum", work.scan, BLUE)], view, labels=landmarks, height=320),
+        spectrum_figure(
+            [Curve("Spectrum", work.scan, BLUE, in_legend=False)], view, labels=landmarks, height=320
+        ),
         "Each peak is a chemical: its place says which, and its area says how much. "
         "The names mark where the main peaks are expected.",
         "home_spectrum",

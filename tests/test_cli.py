@@ -179,3 +179,12 @@ def test_settings_from_an_example_still_reference_and_phase_a_measured_scan(tmp_
     (tmp_path / "settings.json").write_text(Settings("Home", calls, {}).to_json())
     (row,) = rows(capsys, "info", tmp_path / "measured.nii", "--settings", tmp_path / "settings.json")
     assert row["peak_ppm"] == pytest.approx(2.01, abs=0.01)
+
+
+def test_text_scans_in_a_folder_count_as_scans(brain, tmp_path, capsys):
+    for name, delimiter in (("first.txt", " "), ("second.csv", ",")):
+        np.savetxt(tmp_path / name, mrs.simulate("brain").fid.view(float).reshape(-1, 2), delimiter=delimiter)
+    assert main(["info", str(tmp_path)]) == 1
+    assert "2 of 3 scans were skipped" in capsys.readouterr().err
+    assert len(rows(capsys, "info", tmp_path, "--dwell-s", 5e-4, "--frequency-mhz", 123.2)) == 3
+    assert mrs.load(tmp_path).is_simulated  # asked for one scan, it takes the scanner file

@@ -29,6 +29,7 @@ _SCAN_SUFFIXES = (
     ".mat",
     ".zip",
 )
+_TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".asc")
 _METABOLITE_WORDS = {"act", "metab", "met", "ws", "sup", "suppressed", "m"}
 
 
@@ -107,7 +108,10 @@ def sources_at(path: Path, scratch: Path) -> list[Source]:
 
 def only_scan(path: Path, scratch: Path) -> Source:
     found = sources_at(path, scratch)
-    sources = [source for source in found if not (source.problem or source.is_doubtful)] or found[:1]
+    sources = [source for source in found if not (source.problem or source.is_doubtful)] or found
+    # Beside a scanner file, a bare table is more likely to hold results than a scan.
+    if len(sources) > 1:
+        sources = [s for s in sources if s.problem or not _is_bare_table(s.paths[0])] or sources
     if len(sources) != 1:
         names = f" ({', '.join(source.name for source in sources[:4])}{', …' * (len(sources) > 4)})" * bool(
             sources
@@ -121,6 +125,11 @@ def only_scan(path: Path, scratch: Path) -> Source:
 def is_archive(path: Path) -> bool:
     found = recognise(path)
     return found is not None and found.module == "archives"
+
+
+def _is_bare_table(path: Path) -> bool:
+    found = recognise(path)
+    return found is not None and found.module == "columns"
 
 
 def _is_dicom_image(path: Path) -> bool:
@@ -157,8 +166,9 @@ def _scan_key(path: Path) -> Path | str | None:
         return companion(path.parent, f"{path.stem}.sdat") or path
     if found.module in ("varian", "bruker"):
         return companion(path.parent, *SAMPLE_FILES) or path
-    if found.title == "a table of numbers" and not Head.of(path).is_mostly_numbers:
-        return None
+    if found.title == "a table of numbers":
+        # Scanner folders hold other lists of numbers, such as pulse shapes, without such a name.
+        return path if path.suffix.lower() in _TEXT_SUFFIXES and Head.of(path).is_mostly_numbers else None
     return path
 
 

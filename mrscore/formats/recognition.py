@@ -33,8 +33,11 @@ class Head:
 
     @property
     def is_mostly_numbers(self) -> bool:
-        rows = re.findall(r'(?m)^[\s"(,;]*[-+]?[\d.,]*\d[-+\d\s.,;edij()"|]*$', self.text)
-        return len(rows) >= max(16, len(self.text.split("\n")) // 4)
+        lines = [line.strip() for line in self.text.split("\n")]
+        rows = sum(
+            bool(re.search(r"\d", line)) and not line.strip('0123456789+-.,;edij()"| \t') for line in lines
+        )
+        return rows >= max(16, len(lines) // 4)
 
 
 @dataclass(frozen=True)

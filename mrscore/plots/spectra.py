@@ -78,7 +78,7 @@ def spectrum_figure(
         height,
         annotations=_peak_labels(labels, *upper[0]),
         shapes=list(shapes),
-        showlegend=len(traces) > 1,
+        showlegend=curves[0].in_legend,
         **layout,
     )
 
