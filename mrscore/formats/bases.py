@@ -14,10 +14,10 @@ from mrscore.basis import Basis
 from mrscore.errors import InputError, check_range
 from mrscore.formats.archives import unpack
 from mrscore.formats.decoding import Header, read_text
-from mrscore.formats.gathering import Source, files_under, is_archive
+from mrscore.formats.gathering import Source, files_under
 from mrscore.formats.loading import load_source
 from mrscore.formats.namelists import complex_numbers, split_namelists
-from mrscore.formats.recognition import Head, recognise
+from mrscore.formats.recognition import Head, reader_of, recognise
 from mrscore.limits import check_size
 
 MAX_METABOLITES = 80
@@ -30,7 +30,7 @@ def load_basis(path: str | os.PathLike[str]) -> Basis:
     source, entries = Path(path), list[_Entry]()
     with tempfile.TemporaryDirectory(prefix="mrscore-") as scratch:
         try:
-            if source.is_file() and is_archive(source):
+            if source.is_file() and reader_of(source) == "archives":
                 unpack(source, Path(scratch))
                 source = Path(scratch)
             for file in files_under(source) if source.is_dir() else [source]:

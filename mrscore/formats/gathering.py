@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mrscore.errors import InputError
 from mrscore.formats import archives
-from mrscore.formats.recognition import SAMPLE_FILES, Head, recognise
+from mrscore.formats.recognition import SAMPLE_FILES, Head, reader_of, recognise
 from mrscore.formats.recording import companion
 from mrscore.limits import MAX_FILE_BYTES, MAX_FILES
 
@@ -68,7 +68,7 @@ def gather(path: Path, scratch: Path) -> list[Source]:
     files, broken, budget_bytes = [], [], MAX_FILE_BYTES
     for index, file in enumerate(files_under(path) if path.is_dir() else [path]):
         try:
-            if is_archive(file):
+            if reader_of(file) == "archives":
                 (folder := scratch / f"mrscore-{index}").mkdir()
                 budget_bytes -= archives.unpack(file, folder, budget_bytes)
                 files += files_under(folder)
@@ -82,7 +82,7 @@ def gather(path: Path, scratch: Path) -> list[Source]:
     for file in files:
         if (key := _scan_key(file)) is not None:
             groups.setdefault(key, []).append(file)
-        elif file.name.lower().endswith(_SCAN_SUFFIXES) and not _is_dicom_image(file):
+        elif file.name.lower().endswith(_SCAN_SUFFIXES) and reader_of(file) != "dicom":
             broken.append(Source((file,), is_doubtful=True))
     sources = [
         Source(tuple(paths) if isinstance(key, str) else (Path(str(key)),)) for key, paths in groups.items()
@@ -99,7 +99,7 @@ def sources_at(path: Path, scratch: Path) -> list[Source]:
     try:
         return (
             gather(path, scratch)
-            if path.is_dir() or (path.is_file() and is_archive(path))
+            if path.is_dir() or (path.is_file() and reader_of(path) == "archives")
             else [Source((path,))]
         )
     except OSError as error:
@@ -111,7 +111,7 @@ def only_scan(path: Path, scratch: Path) -> Source:
     sources = [source for source in found if not (source.problem or source.is_doubtful)] or found
     # Beside a scanner file, a bare table is more likely to hold results than a scan.
     if len(sources) > 1:
-        sources = [s for s in sources if s.problem or not _is_bare_table(s.paths[0])] or sources
+        sources = [s for s in sources if s.problem or reader_of(s.paths[0]) != "columns"] or sources
     if len(sources) != 1:
         names = f" ({', '.join(source.name for source in sources[:4])}{', …' * (len(sources) > 4)})" * bool(
             sources
@@ -120,21 +120,6 @@ def only_scan(path: Path, scratch: Path) -> Source:
             f"{shown_name(path)} holds {len(sources)} possible scans{names}. Name the one to open."
         )
     return sources[0]
-
-
-def is_archive(path: Path) -> bool:
-    found = recognise(path)
-    return found is not None and found.module == "archives"
-
-
-def _is_bare_table(path: Path) -> bool:
-    found = recognise(path)
-    return found is not None and found.module == "columns"
-
-
-def _is_dicom_image(path: Path) -> bool:
-    found = recognise(path)
-    return found is not None and found.module == "dicom"
 
 
 def files_under(folder: Path) -> list[Path]:

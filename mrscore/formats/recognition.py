@@ -154,3 +154,9 @@ FORMATS = (
 def recognise(path: Path) -> Format | None:
     head = Head.of(path)
     return next((each for each in FORMATS if each.matches(head)), None)
+
+
+def reader_of(path: Path) -> str | None:
+    """The name of the module that reads the file, if any does."""
+    found = recognise(path)
+    return None if found is None else found.module

@@ -98,3 +98,7 @@ def notes(texts: tuple[str, ...]) -> None:
             st.warning(plain(text), icon=":material/warning:")
         else:
             st.caption(plain(text))
+
+
+def caution(text: str) -> None:
+    notes((Caution(text),))

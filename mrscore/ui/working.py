@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import streamlit as st
 
-from mrscore.errors import Caution
 from mrscore.scan import GRID_DIMS, Scan
 from mrscore.ui import state
 from mrscore.ui.indices import index_control
-from mrscore.ui.output import notes, plain
+from mrscore.ui.output import caution, plain
 from mrscore.ui.preparation import prepare
 from mrscore.ui.record import called, record
 
@@ -43,7 +42,7 @@ def working_scan(
     record().calls += source.calls
     for step in source.scan.history:
         if step.name == "warning":
-            notes((Caution(step.note),))
+            caution(step.note)
     if source.scan.is_denoised:
         _denoised_warning(source)
     # A denoised scan was prepared before it was denoised.
@@ -59,8 +58,8 @@ def working_scan(
 
 
 def _denoised_warning(source: state.NamedScan) -> None:
-    caution = "A fit of denoised data looks more certain than it is, so error bars and verdicts come from the raw scan's noise."
-    notes((Caution(f"This scan is denoised. {caution}"),))
+    reason = "A fit of denoised data looks more certain than it is, so error bars and verdicts come from the raw scan's noise."
+    caution(f"This scan is denoised. {reason}")
     if source.origin is not None:
         st.button(
             "Back to the raw scan",

@@ -8,12 +8,11 @@ from mrscore.denoising.gain import Gain
 from mrscore.denoising.lab import peak_distortion_percent
 from mrscore.denoising.running import Denoised
 from mrscore.denoising.snr import true_snr_db
-from mrscore.errors import Caution
 from mrscore.plots.scalograms import scalogram_figure
 from mrscore.plots.spectra import Curve, View, bar_figure, spectrum_figure
 from mrscore.plots.style import BLUE, GREEN, GREY, ORANGE, band
 from mrscore.ui import controls, state
-from mrscore.ui.output import HOW_TO_READ_A_SCALOGRAM, chart, download_table, notes, plain
+from mrscore.ui.output import HOW_TO_READ_A_SCALOGRAM, caution, chart, download_table, plain
 from mrscore.ui.record import record
 
 _LOST = "rgba(213,94,0,0.2)"
@@ -73,15 +72,9 @@ def figures_row(result: Denoised) -> None:
         record().notes.append(f"{label}: {value}")
 
     if (result.true_gain_db or 0) < -0.05 or (result.true_gain_db is None and result.gain.high_db < 0):
-        notes(
-            (
-                Caution(
-                    "This result is further from the true signal than the raw scan is. Use a gentler setting."
-                ),
-            )
-        )
+        caution("This result is further from the true signal than the raw scan is. Use a gentler setting.")
     elif result.true_gain_db is None and result.gain.low_db < 0:
-        notes((Caution("This result may be worse than the raw scan."),))
+        caution("This result may be worse than the raw scan.")
 
 
 def result_section(result: Denoised) -> None:
