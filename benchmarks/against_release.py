@@ -63,11 +63,15 @@ def seconds(worker, task):
     return float(worker.stdout.readline())
 
 
+def unpack_release(commit, folder):
+    archive = subprocess.check_output(["git", "archive", commit, "mrscore"], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+
+
 def main(commit="ac6e456"):
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", commit, "mrscore"], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
+        unpack_release(commit, folder)
         workers = []
         for root in (folder, ROOT):
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}

@@ -44,9 +44,24 @@ TABLES_IV_AND_V = {
 }
 
 
-def mean_snr_db(noise_sd, settings, runs=200):
+# His second experiment: our settings, and his SNR at each noise level. The levels give his SNRs before denoising.
+ELEVEN_NOISE_LEVELS = (31.0, 71.0)
+ELEVEN_PEAKS = {
+    "before": (None, (12.1, 4.9)),
+    "SLTF 8, 16, 32": ({"method": "sltf", "sizes": (8, 16, 32), "g": 0.48}, (23.0, 17.7)),
+    **{
+        f"SLTF {size}": ({"method": "sltf", "sizes": (size,), "g": 0.48}, (paper,))
+        for size, paper in ((64, 15.0), (32, 14.8), (16, 15.1), (8, 15.1))
+    },
+    "coif1": ({"method": "packets", "wavelet": "coif1"}, (15.4,)),
+    "db2": ({"method": "packets", "wavelet": "db2"}, (17.3, 11.4)),
+    "sym5": ({"method": "packets", "wavelet": "sym5"}, (14.9,)),
+}
+
+
+def mean_snr_db(noise_sd, settings, runs=200, preset="phosphorus"):
     """Both measures, averaged over fresh seeds."""
-    scans = (mrs.simulate("phosphorus", seed=FRESH_SEED + run, noise_sd=noise_sd) for run in range(runs))
+    scans = (mrs.simulate(preset, seed=FRESH_SEED + run, noise_sd=noise_sd) for run in range(runs))
     return np.mean(
         [true_snr_db(mrs.denoise(s, **settings).scan.fid if settings else s.fid, s) for s in scans], axis=0
     )
@@ -74,6 +89,17 @@ def main():
             }
         )
     print_table("Tables IV and V, σ = 2000 and g = 0.45", rows)
+    rows = [
+        {
+            "σ": level,
+            "method": name,
+            "ours": mean_snr_db(level, settings, preset="eleven_peaks")[0],
+            "paper": snr,
+        }
+        for name, (settings, paper) in ELEVEN_PEAKS.items()
+        for level, snr in zip(ELEVEN_NOISE_LEVELS, paper, strict=False)
+    ]
+    print_table("The eleven peaks, SNR in dB", rows)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
-"""The denoisers: on Ahmed's signal, random spectra, pure noise and real averages; the gain's range; speed."""
+"""The denoisers: on Ahmed's signal, random spectra, pure noise, real averages and long FIDs; the gains' ranges."""
 
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -48,16 +49,16 @@ def invented_peaks(runs):
 
 
 def survey(make, runs, first_seed=FRESH_SEED):
-    """Every method on `runs` spectra at each level: its true gain, and the range that was estimated for it."""
+    """Every method on `runs` spectra at each level: its true gains, and the ranges that were estimated for them."""
     rows = []
     for level in SNR_LEVELS_DB:
         for run in range(runs):
             scan = make(first_seed + 1000 * (level + 5) + run, level)
             for method in DENOISERS:
-                result = mrs.denoise(scan, method)
+                result, row = mrs.denoise(scan, method), {"level": level, "run": run, "method": method}
+                rows.append(row | {"where": "whole band", "true_db": result.true_gain_db} | vars(result.gain))
                 rows.append(
-                    {"level": level, "run": run, "method": method, "true_db": result.true_gain_db}
-                    | vars(result.gain)
+                    row | {"where": "peaks", "true_db": result.true_peak_gain_db} | vars(result.peak_gain)
                 )
     return pd.DataFrame(rows)
 
@@ -74,52 +75,68 @@ def level_rows(table):
     return rows
 
 
-def range_row(table):
-    """How often the range holds the truth, how wide it is, and how it ranks pairs that differ by 3 dB or more."""
+def range_row(table, apart_db=2):
+    """How often the range holds the truth, how wide it is, and how it ranks pairs that differ by just `apart_db`."""
     table = table.assign(
         holds=table["true_db"].between(table["low_db"], table["high_db"]),
         width=table["high_db"] - table["low_db"],
     )
     pairs = table.merge(table, on=["level", "run"])
-    pairs = pairs[pairs["true_db_x"] >= pairs["true_db_y"] + 3]
-    close, auto = pairs[pairs["true_db_x"] < pairs["true_db_y"] + 4], table[table["method"] == "auto"]
+    pairs = pairs[pairs["true_db_x"] >= pairs["true_db_y"] + apart_db]
+    close, auto = (
+        pairs[pairs["true_db_x"] < pairs["true_db_y"] + apart_db + 1],
+        table[table["method"] == "auto"],
+    )
     return {
         "holds (%)": 100 * table["holds"].mean(),
         "worst method (%)": 100 * table.groupby("method")["holds"].mean().min(),
         "median width (dB)": table["width"].median(),
         "auto's width (dB)": auto["width"].median(),
-        "3 to 4 dB apart: ranked right (%)": 100 * (close["best_db_x"] > close["best_db_y"]).mean(),
-        "ranges part (%)": 100 * (close["low_db_x"] > close["high_db_y"]).mean(),
+        "ranked right (%)": 100 * (close["best_db_x"] > close["best_db_y"]).mean(),
     }
 
 
-def speed_rows():
-    import hlsvdpropy
+def ringing(points):
+    """A FID whose signal lasts to its end, so that nothing can be cut off."""
+    lines = {"ppm": [4.0, 0.0, -7.0], "amplitude": [1.0, 3.0, 2.0], "t2_s": [points * 1e-4] * 3}
+    return mrs.simulate("phosphorus_brain", points=points, lines=lines, noise_sd=1.0)
 
-    def milliseconds(scan, method):
-        return 1e3 * median_seconds(
-            lambda: mrs.denoise(replace(scan), method)
-        )  # a copy has no cached noise level
 
-    ahmed, lengths = (
-        mrs.simulate("phosphorus"),
-        {points: mrs.simulate("brain", points=points) for points in (2048, 8192, 65536)},
-    )
-    rows = [
-        {"work": f"sltf, {points} points", "ms": milliseconds(scan, "sltf")}
-        for points, scan in lengths.items()
-    ]
-    rows.append({"work": "auto, brain, 2048 points", "ms": milliseconds(lengths[2048], "auto")})
-    real = mrs.preprocess(mrs.load(DATA / "philips/sub-01_PRESS_35_act.sdat"))
-    rows.append({"work": "auto, real brain, 2048 points", "ms": milliseconds(real, "auto")})
-    rows.append({"work": "auto, Ahmed's signal", "ms": milliseconds(ahmed, "auto")})
-    return [
-        *rows,
-        {
-            "work": "hlsvdpropy, Ahmed's signal",
-            "ms": 1e3 * median_seconds(lambda: hlsvdpropy.hlsvdpro(ahmed.fid, 6)),
-        },
-    ]
+def start_gain_db(scan, method, points=1024):
+    """Over the first samples, which hold the signal."""
+    fids = (scan.fid, mrs.denoise(scan, method).scan.fid)
+    before, after = (np.sum(np.abs(fid - scan.truth.fid)[:points] ** 2) for fid in fids)
+    return 10 * np.log10(before / after)
+
+
+def cost(scan, method):
+    """Seconds, and the peak of memory in MB. A copy of a scan has nothing cached."""
+    tracemalloc.start()
+    mrs.denoise(replace(scan), method)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return np.array([median_seconds(lambda: mrs.denoise(replace(scan), method), 3), peak / 1e6])
+
+
+def length_rows():
+    lengths = (26_214, 262_144)
+    brains = [mrs.simulate("brain", points=points) for points in (2048, *lengths)]
+    rows = []
+    for method in DENOISERS:
+        usual, short, long = (cost(scan, method) for scan in brains)
+        ringing_short, ringing_long = (cost(ringing(points), method) for points in lengths)
+        rows.append(
+            {
+                "method": method,
+                "gain (dB) at 2,048": start_gain_db(brains[0], method),
+                "at 262,144": start_gain_db(brains[2], method),
+                "ms at 2,048": 1e3 * usual[0],
+                "ms, MB at 262,144": (long * [1e3, 1]).round(),
+                "time, memory for 10 × the points": (long / short).round(1),
+                "the same if the signal lasts": (ringing_long / ringing_short).round(1),
+            }
+        )
+    return rows
 
 
 def main():
@@ -127,15 +144,20 @@ def main():
     print_table("auto on Ahmed's signal: SNR in dB at each σ, mean of 100", [ours])
     surveys = {"mixtures": survey(signals.mixture, 30), "brains": survey(signals.brain, 12)}
     for name, table in surveys.items():
-        print_table(f"Gain in dB on random {name}", level_rows(table))
-    print_table("The estimated gain", [{"": name} | range_row(table) for name, table in surveys.items()])
+        print_table(f"Gain in dB at the peaks of random {name}", level_rows(table[table["where"] == "peaks"]))
+    rows = [
+        {"signals": name, "where": where} | range_row(part)
+        for name, table in surveys.items()
+        for where, part in table.groupby("where")
+    ]
+    print_table("The estimated gains; pairs 2 to 3 dB apart are ranked", rows)
     print(f"\nPure noise gave a peak in {invented_peaks(500)} of 500 runs.")
     gains = {method: real_gain_db(method=method) for method in DENOISERS if method != "broadening"}
     gains["best broadening"] = max(real_gain_db(method="broadening", width_hz=hz) for hz in range(2, 16))
     print_table(
         "Gain in dB on single real averages", [{name: round(gain, 1) for name, gain in gains.items()}]
     )
-    print_table("Speed", speed_rows())
+    print_table("Long FIDs", length_rows())
 
 
 if __name__ == "__main__":

@@ -9,7 +9,8 @@ from mrscore.denoising.denoise import DENOISERS
 from mrscore.sharing.workflow import Call
 from mrscore.ui.denoise.comparison import comparison_section, denoised, noisier, pin_button
 from mrscore.ui.denoise.experiments import sweep_section, trust_section
-from mrscore.ui.denoise.result import SCALOGRAMS, denoising_scene, result_section
+from mrscore.ui.denoise.plane import plane_section
+from mrscore.ui.denoise.result import SCALOGRAMS, denoising_scene, peak_changes_panel, result_section
 from mrscore.ui.shell import controls, state
 from mrscore.ui.shell.opening import keep_open
 from mrscore.ui.shell.record import called, record
@@ -52,6 +53,8 @@ with page("Denoise", PURPOSE) as screen:
     steps = (*record().calls, Call("denoised", {"method": method} | dict(recipe[1])))
     called("denoise", method=method, **dict(recipe[1]))
     record().scan = scan
+    with screen.result:
+        peak_changes_panel(result)
     with actions:
         pin_button(recipe)
         handed_on = state.NamedScan(
@@ -69,6 +72,7 @@ with page("Denoise", PURPOSE) as screen:
     )
     sections = {
         "Result": partial(result_section, result),
+        **({"SLTF plane": partial(plane_section, result)} if method == "sltf" else {}),
         "Compare": partial(comparison_section, scan),
         "Sweep": partial(sweep_section, scan, recipe),
         "Can I trust it?": partial(trust_section, scan, recipe),

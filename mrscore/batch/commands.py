@@ -10,7 +10,7 @@ from mrscore.core.cautions import Caution
 from mrscore.core.errors import InputError
 from mrscore.core.history import CAUTION_STEP
 from mrscore.core.scan import Scan
-from mrscore.denoising.denoise import denoise
+from mrscore.denoising.denoise import denoise, gain_in_words
 from mrscore.detection.detect import detect
 from mrscore.formats.gathering import Source
 from mrscore.formats.load import MissingValuesError, load_source
@@ -117,7 +117,8 @@ def _count_averages(scan: Scan) -> int | None:
 
 def _denoise(raw: Scan, scan: Scan, job: Job) -> Outcome:
     result = denoise(scan, **job.options)
-    return Outcome(result.table, result.scan.with_cautions(*result.cautions), cautions=result.cautions)
+    denoised = result.scan.with_cautions(*result.cautions)
+    return Outcome(result.table, denoised, (gain_in_words(result),), result.cautions)
 
 
 def _quantify(raw: Scan, scan: Scan, job: Job) -> Outcome:

@@ -9,14 +9,18 @@ from mrscore.core.history import Step
 
 @dataclass(frozen=True)
 class Kind:
-    """`title` completes "This is …". A kind with a `caution` has no metabolites that a basis would describe."""
+    """`title` completes "This is …". A kind with a `caution` has no metabolites that a basis would describe.
+
+    A kind that `follows_basis` is made of its signals, macromolecules included, even where no main peak shows.
+    """
 
     title: str
     caution: Caution | None = None
+    follows_basis: bool = False
 
 
 KINDS = {
-    "metabolites": Kind("a spectrum of metabolites"),
+    "metabolites": Kind("a spectrum of metabolites", follows_basis=True),
     "phantom": Kind("a spectrum of a phantom"),
     "edited": Kind("an edited series"),
     "add_subtract": Kind("a series of shots to add and subtract"),
@@ -35,6 +39,7 @@ KINDS = {
             "This spectrum shows macromolecules alone, as when the metabolites are nulled, so metabolite numbers "
             "from it mean nothing. Open the scan without nulling. If this is that scan, its shim is too poor.",
         ),
+        follows_basis=True,
     ),
     "difference": Kind(
         "a difference spectrum",

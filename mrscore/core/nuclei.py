@@ -104,6 +104,8 @@ class Nucleus:
     nominal_mhz_per_tesla: tuple[float, float] | None = None
     center_ppm: float = 0.0
     range_ppm: tuple[float, float] | None = None
+    # Where its spectra have signal throughout, so that denoising is judged there and not line by line.
+    crowded_ppm: tuple[float, float] | None = None
     linewidth_ppm: float = 0.2
     # The peaks that set the axis, the most trusted first, and how far off the axis may be.
     landmarks: tuple[KnownPeak, ...] = ()
@@ -197,6 +199,7 @@ NUCLEI = {
         nominal_mhz_per_tesla=(40.9, 44.0),
         center_ppm=4.65,
         range_ppm=(0.2, 4.2),
+        crowded_ppm=(0.5, 4.0),
         linewidth_ppm=0.04,
         max_offset_ppm=0.4,
         landmarks=(

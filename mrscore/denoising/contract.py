@@ -11,12 +11,15 @@ from mrscore.core.caching import once_a_scan
 from mrscore.core.cautions import Caution
 from mrscore.core.scan import Scan
 from mrscore.core.settings import Setting
+from mrscore.denoising.signal_part import signal_points
 from mrscore.measurement.noise import acquired, noise_level
 
 # Each stage is a label and the FID after it. The last one is the result.
 Stages = list[tuple[str, ComplexArray]]
 # Noise below this share of the largest sample is the rounding error of single precision.
 _ROUNDING_SHARE = 1e-7
+# FIDs of the usual lengths stay whole, so that published methods work on them as published.
+_LONGEST_USUAL_POINTS, _SHORTEST_PART_POINTS = 4096, 1024
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,8 @@ class Denoiser:
 
     So the real and imaginary parts of its noise each have a standard deviation of 1. `summary` is for the page.
     `reported_as` is the sentence in a report's methods paragraph, and `reference` the work that it cites.
-    `check_settings` gives a caution for each setting that the others leave without effect.
+    `check_settings` gives a caution for each setting that the others leave without effect. Of a long FID, a method
+    gets only the part that holds the signal, unless it `takes_whole_fid`.
     """
 
     name: str
@@ -36,21 +40,7 @@ class Denoiser:
     reported_as: str
     reference: str = ""
     check_settings: Callable[[Mapping[str, Any]], tuple[Caution, ...]] = lambda settings: ()
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """A denoised FID, and its degrees of freedom: how many real numbers it took from the data."""
-
-    fid: ComplexArray
-    freedom: float
-
-    def __add__(self, other: "Estimate") -> "Estimate":
-        return Estimate(self.fid + other.fid, self.freedom + other.freedom)
-
-    def risk(self, noisy: ComplexArray) -> float:
-        """Stein's unbiased risk estimate (SURE), apart from a constant that all estimates of `noisy` share."""
-        return float(np.sum(np.abs(noisy - self.fid) ** 2) + 2 * self.freedom)
+    takes_whole_fid: bool = False
 
 
 @once_a_scan
@@ -61,6 +51,15 @@ def in_noise_units(scan: Scan) -> Scan | None:
         return None
     fid = acquired(scan.fid) / noise_sd
     return scan.with_fid(fid, truth=None, water=None, raw=None, half_difference=None)
+
+
+@once_a_scan
+def signal_part(blind: Scan) -> Scan | None:
+    """The start of a long FID in noise units, as far as it holds signal. None where nothing is to be cut."""
+    if blind.points <= _LONGEST_USUAL_POINTS:
+        return None
+    points = signal_points(blind.fid, _SHORTEST_PART_POINTS)
+    return None if points == blind.points else blind.with_fid(blind.fid[:points])
 
 
 def in_scan_units(fid: ComplexArray, scan: Scan) -> ComplexArray:

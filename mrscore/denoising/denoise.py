@@ -11,37 +11,45 @@ import pandas as pd
 from mrscore.core.arguments import check_choice
 from mrscore.core.arrays import ComplexArray
 from mrscore.core.cautions import Caution, merged
+from mrscore.core.digits import fixed
 from mrscore.core.history import Step
 from mrscore.core.overview import Overview, ShownAsOverview
 from mrscore.core.scan import Scan, require_single_fid
 from mrscore.core.settings import resolve_settings
 from mrscore.core.threads import single_threaded
-from mrscore.denoising.contract import Stages, in_noise_units, in_scan_units
+from mrscore.denoising.contract import Stages, in_noise_units, in_scan_units, signal_part
 from mrscore.denoising.gain import Gain, estimate_gain, held_out_gain
 from mrscore.denoising.methods import (
     automatic,
     broadening,
     fitted_lines,
     hankel,
+    morlet,
     packets,
     shifted_sltf,
     sltf,
     stationary,
     wiener,
 )
-from mrscore.denoising.snr import energy, true_snr_db
+from mrscore.denoising.peak_band import peak_band
+from mrscore.denoising.snr import energy, snr_in_band_db, true_snr_db
+from mrscore.denoising.verdicts import HARMS, MAY_HARM, Verdict, judge
 from mrscore.measurement.noise import acquired_points, noise_level
 
-# A loss below this is a change of about 1 % in the error's energy, and is not worth a caution.
-_NEGLIGIBLE_DB = 0.05
 _FLATTERS = "A denoised spectrum can look better than it is. Measure on the raw scan."
-_HARMS = Caution(
+_CAUTIONS = {
+    HARMS: Caution(
+        "denoising_harms",
+        "At the peaks, this result is further from the true signal than the raw scan is. Use a gentler setting.",
+    ),
+    MAY_HARM: Caution(
+        "denoising_may_harm",
+        "At the peaks, this result may be worse than the raw scan. Try a gentler setting, or keep the raw scan.",
+    ),
+}
+_HARMS_ELSEWHERE = Caution(
     "denoising_harms",
-    "This result is further from the true signal than the raw scan is. Use a gentler setting.",
-)
-_MAY_HARM = Caution(
-    "denoising_may_harm",
-    "This result may be worse than the raw scan. Try a gentler setting, or keep the raw scan.",
+    "Away from the main peaks, this result has lost more signal than noise. Use a gentler setting if you need that part.",
 )
 DENOISERS = {
     module.DENOISER.name: module.DENOISER
@@ -49,6 +57,7 @@ DENOISERS = {
         automatic,
         sltf,
         shifted_sltf,
+        morlet,
         packets,
         stationary,
         broadening,
@@ -67,14 +76,18 @@ class Denoised(ShownAsOverview):
     ----------
     scan, raw, removed : Scan
         The result, the input, and the input less the result.
+    peak_gain : Gain
+        The gain in SNR where the signal lies, as the scan alone suggests it. That is from 0.5 to 4 ppm for 1H
+        metabolites, and otherwise within 50 Hz of each peak. Judge a setting by this.
     gain : Gain
-        The gain in SNR over the whole band, as the scan alone suggests it.
+        The same over the whole band. Most of that is empty, so it flatters.
     held_out_gain : Gain or None
         The gain on half of the averages, judged by the other half. None for a scan without averages.
-    true_gain_db : float or None
-        The gain against a simulation's truth. None for a measured scan.
+    true_peak_gain_db, true_gain_db : float or None
+        The two gains against a simulation's truth. None for a measured scan.
     table : DataFrame
-        A row a `stage`, with `removed_share` (of the noise's energy), `gain_db`, `gain_low_db` and `gain_high_db`.
+        A row a `stage`, with `peak_gain_db`, `peak_gain_low_db`, `peak_gain_high_db`, `removed_share` (of the
+        noise's energy), `gain_db`, `gain_low_db` and `gain_high_db`.
     method : str
     settings : mapping
         Every setting of the method, with the value that was used.
@@ -107,14 +120,26 @@ class Denoised(ShownAsOverview):
         return self.raw.with_fid(self.raw.fid - self.scan.fid, truth=None)
 
     @cached_property
+    def peak_gain(self) -> Gain:
+        """The gain in SNR where the signal lies, as the scan alone suggests it. A truth is not consulted."""
+        return estimate_gain(self.raw, self.scan.fid, peak_band(self.raw).is_inside)
+
+    @cached_property
     def gain(self) -> Gain:
-        """The gain in SNR as the scan alone suggests it. A truth is not consulted."""
+        """The same over the whole band."""
         return estimate_gain(self.raw, self.scan.fid)
 
     @cached_property
     def held_out_gain(self) -> Gain | None:
         """The gain on half of the averages, judged by the other half. None for a scan without averages."""
         return held_out_gain(self.raw, lambda half: denoise(half, self.method, **self.settings).scan.fid)
+
+    @property
+    def true_peak_gain_db(self) -> float | None:
+        if self.raw.truth is None:
+            return None
+        clean, band = self.raw.truth.fid, peak_band(self.raw).is_inside
+        return snr_in_band_db(self.scan.fid, clean, band) - snr_in_band_db(self.raw.fid, clean, band)
 
     @property
     def true_gain_db(self) -> float | None:
@@ -130,15 +155,11 @@ class Denoised(ShownAsOverview):
         return merged(self._harm(), unused, self.scan.cautions)
 
     def _harm(self) -> list[Caution]:
-        """A simulation is judged by its truth, and any other scan by the estimated gain."""
-        true_gain_db = self.true_gain_db
-        if true_gain_db is not None:
-            return [_HARMS] if true_gain_db < -_NEGLIGIBLE_DB else []
-        if self.gain.high_db < 0:
-            return [_HARMS]
-        if self.gain.low_db < 0:
-            return [_MAY_HARM]
-        return []
+        at_peaks = verdict_on(self)
+        if at_peaks in _CAUTIONS:
+            return [_CAUTIONS[at_peaks]]
+        overall = judge(self.gain if self.true_gain_db is None else self.true_gain_db)
+        return [_HARMS_ELSEWHERE] if overall is HARMS else []
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -146,7 +167,7 @@ class Denoised(ShownAsOverview):
 
     def _overview(self) -> Overview:
         title = f"Denoised by the method {self.method}: {self.raw.describe()}"
-        return Overview(title, [_FLATTERS], self.table, self.cautions)
+        return Overview(title, [gain_in_words(self), _FLATTERS], self.table, self.cautions)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -156,9 +177,15 @@ class Denoised(ShownAsOverview):
 
     def _table_row(self, label: str, fid: ComplexArray) -> dict[str, Any]:
         noise_energy = 2 * self.noise_sd**2 * acquired_points(self.raw.fid)
-        gain = estimate_gain(self.raw, fid)
+        at_peaks, gain = (
+            estimate_gain(self.raw, fid, peak_band(self.raw).is_inside),
+            estimate_gain(self.raw, fid),
+        )
         row = {
             "stage": label,
+            "peak_gain_db": at_peaks.best_db,
+            "peak_gain_low_db": at_peaks.low_db,
+            "peak_gain_high_db": at_peaks.high_db,
             "removed_share": energy(self.raw.fid - fid) / noise_energy if noise_energy else 0.0,
             "gain_db": gain.best_db,
             "gain_low_db": gain.low_db,
@@ -168,6 +195,20 @@ class Denoised(ShownAsOverview):
         if snr is not None:
             row |= {"snr_db": snr.overall, "snr_near_peaks_db": snr.near_peaks}
         return row
+
+
+def verdict_on(result: Denoised) -> Verdict:
+    """At the peaks. A simulation is judged by its truth, and any other scan by the estimated gain."""
+    true_db = result.true_peak_gain_db
+    return judge(result.peak_gain if true_db is None else true_db)
+
+
+def gain_in_words(result: Denoised) -> str:
+    gain = result.peak_gain
+    return (
+        f"{verdict_on(result).word}: {peak_band(result.raw).where}, the estimated gain is "
+        f"{fixed(gain.low_db, 1)} to {fixed(gain.high_db, 1)} dB."
+    )
 
 
 @single_threaded()
@@ -182,8 +223,8 @@ def denoise(scan: Scan, method: str = "auto", **settings: Any) -> Denoised:
         One FID, usually from `preprocess`.
     method : str
         `"auto"` needs no setting, and `"sltf"` with its defaults is the scheme of Ahmed (2004) as published.
-        The others are `"shifted_sltf"`, `"packets"`, `"stationary"`, `"broadening"`, `"hankel"`, `"lines"`
-        and `"wiener"`.
+        The others are `"morlet"`, `"shifted_sltf"`, `"packets"`, `"stationary"`, `"broadening"`, `"hankel"`,
+        `"lines"` and `"wiener"`.
     **settings
         Those of the method. All but `"auto"` and `"broadening"` take `g`, from 0 to 2, which scales the
         threshold: higher removes more noise and more of the weak peaks, and 0 changes nothing. Further:
@@ -203,7 +244,7 @@ def denoise(scan: Scan, method: str = "auto", **settings: Any) -> Denoised:
     Examples
     --------
     >>> result = mrs.denoise(mrs.simulate("phosphorus"), "sltf", g=0.55)
-    >>> result.gain.low_db > 3
+    >>> result.peak_gain.low_db > 3
     True
     """
     require_single_fid(scan, "Denoising")
@@ -215,6 +256,8 @@ def denoise(scan: Scan, method: str = "auto", **settings: Any) -> Denoised:
     if blind is None:
         stages = [("No noise to remove", scan.fid)]
     else:
+        if not denoiser.takes_whole_fid and settings.get("g") != 0:
+            blind = signal_part(blind) or blind
         stages = [(label, in_scan_units(fid, scan)) for label, fid in denoiser.run(blind, **settings)]
     _, denoised_fid = stages[-1]
     step = Step("denoise", f"Denoised: {denoiser.title}.", method=method, noise_sd=noise_sd, **settings)

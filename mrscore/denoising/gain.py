@@ -4,15 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
-from mrscore.core.arrays import ComplexArray
+from mrscore.core.arrays import BoolArray, ComplexArray
 from mrscore.core.caching import once_a_scan
 from mrscore.core.history import Step
-from mrscore.core.nuclei import in_usual_range
 from mrscore.core.scan import Scan
 from mrscore.core.threads import single_threaded
-from mrscore.denoising.contract import Estimate, in_noise_units, in_scan_units
+from mrscore.denoising.contract import in_noise_units, in_scan_units, signal_part
+from mrscore.denoising.estimates import Estimate, unit_spectrum
 from mrscore.denoising.methods.automatic import known_estimate
+from mrscore.denoising.peak_band import peak_band
 from mrscore.denoising.snr import decibels, energy
 from mrscore.measurement.noise import acquired_points, noise_level
 
@@ -21,21 +23,21 @@ _SDS_FOR_95_PERCENT = 1.96
 _MIN_HELD_OUT_POINTS = 8
 
 # The model of the reference's own error. Energies are in noise variances. All of it was calibrated on simulated
-# spectra, so that the range holds the true gain 19 times in 20.
-_ERROR_A_FREEDOM = 0.72
+# spectra and on real brains with added noise, so that the range holds the true gain 19 times in 20.
+_ERROR_A_FREEDOM = 0.85
 # The doubt about that error, as the logarithm of a factor.
-_MODEL_DOUBT = 0.24
+_MODEL_DOUBT = 0.28
 # The energy of lines too weak to be seen: a little in any spectrum, and more in one whose own energy is small.
-_UNSEEN_ENERGY = 3
-_UNSEEN_ENERGY_IF_WEAK = 45
-_WEAK_SPECTRUM_ENERGY = 500
+_UNSEEN_ENERGY = 2
+_UNSEEN_ENERGY_IF_WEAK = 25
+_WEAK_SPECTRUM_ENERGY = 300
 # The noise energy of K complex points is 2K, with an SD of 2√K. It is taken to explain 3.5 SDs more.
 _NOISE_MARGIN_A_ROOT_POINT = 7
 # How far the reference's error lies along a result's distance from it, and how much further for one along the signal.
-_OVERLAP_SD = 0.7
+_OVERLAP_SD = 0.95
 _OVERLAP_SD_ALONG_SIGNAL = 0.7
-# The doubt about the raw scan's noise energy, as the logarithm of a factor.
-_NOISE_DOUBT = 0.01
+# The doubt about the raw scan's noise energy, as the logarithm of a factor, where it has many points.
+_NOISE_DOUBT = 0.02
 # Fixed draws, so that one result always gets one range.
 _ERROR_DRAWS, _OVERLAP_DRAWS, _NOISE_DRAWS = np.random.default_rng(0).standard_normal((3, 2000))
 
@@ -69,41 +71,50 @@ def reference_for(scan: Scan) -> Estimate:
     """Our best idea of the scan's signal."""
     blind = in_noise_units(scan)
     if blind is None:
-        return Estimate(scan.fid, 0.0)
-    best = known_estimate(blind)
-    return Estimate(in_scan_units(best.fid, scan), best.freedom)
+        return Estimate(scan.fid, np.zeros(scan.points))
+    best = known_estimate(signal_part(blind) or blind)
+    # Zero filling gives the spectrum more points, which share the freedom.
+    coarse, fine = (fft.fftshift(fft.fftfreq(points)) for points in (len(best.fid), scan.points))
+    places = np.searchsorted(fine, coarse).clip(max=scan.points - 1)
+    return Estimate(in_scan_units(best.fid, scan), np.bincount(places, best.freedom, scan.points))
 
 
-def estimate_gain(raw: Scan, fid: ComplexArray) -> Gain:
+def estimate_gain(raw: Scan, fid: ComplexArray, band: BoolArray | None = None) -> Gain:
     """A risk estimate: the error of `fid` is its distance from the reference, plus the reference's own error.
 
     Stein's estimate alone scatters by 3 % of the noise energy, which hides any gain above 12 dB. The
     reference's own error is about one noise variance for each of its degrees of freedom, and is known far better.
+    Only the points of the spectrum in `band` count.
     """
     if np.allclose(fid, raw.fid, rtol=0, atol=1e-9 * np.abs(raw.fid).max()):
         return Gain(0.0, 0.0, 0.0)
+    inside = np.ones(raw.points, bool) if band is None else band
     reference = reference_for(raw)
-    variance = noise_level(raw) ** 2
-    points = acquired_points(raw.fid)
-    residual = energy(raw.fid - reference.fid) / variance
-    distance = energy(fid - reference.fid) / variance
-    strength = energy(reference.fid) / variance
+    data, result, signal = unit_spectrum(np.array([raw.fid, fid, reference.fid]))[:, inside] / noise_level(
+        raw
+    )
+    freedom = max(float(reference.freedom[inside].sum()), 0.0)
+    points = acquired_points(raw.fid) * inside.mean()
+    residual, distance, strength = energy(data - signal), energy(result - signal), energy(signal)
 
     # Where more is left than noise explains, the reference has missed signal.
-    excess = residual + reference.freedom - 2 * points
+    excess = residual + freedom - 2 * points
     missed = max(excess - _NOISE_MARGIN_A_ROOT_POINT * np.sqrt(points), 0)
-    expected_error = _ERROR_A_FREEDOM * reference.freedom + _unseen_energy(strength) + missed
+    expected_error = _ERROR_A_FREEDOM * freedom + _unseen_energy(strength) + missed
     error_doubt = np.sqrt(2 / expected_error + _MODEL_DOUBT**2)
     reference_error = expected_error * np.exp(error_doubt * _ERROR_DRAWS)
 
     # The two errors can add or cancel, most of all where `fid` differs from the reference in the peaks themselves.
-    projection = abs(np.vdot(reference.fid, fid - reference.fid).real) / variance
+    projection = abs(np.vdot(signal, result - signal).real)
     along_signal = projection / np.sqrt(strength * distance + 1e-300)
     overlap_sd = 2 * np.sqrt(distance) * (_OVERLAP_SD + _OVERLAP_SD_ALONG_SIGNAL * along_signal)
     least_error = (np.sqrt(distance) - np.sqrt(reference_error)) ** 2 + 1e-9
     error = np.maximum(distance + reference_error + overlap_sd * _OVERLAP_DRAWS, least_error)
 
-    noise = (max(residual - missed, 1) + reference.freedom) * np.exp(_NOISE_DOUBT * _NOISE_DRAWS)
+    noise = max(residual - missed, 1) + freedom
+    # The noise that the reference took in is not seen, and is known only as a χ² of its freedom.
+    noise_doubt = np.sqrt(_NOISE_DOUBT**2 + 2 * freedom / noise**2)
+    noise = noise * np.exp(noise_doubt * _NOISE_DRAWS)
     low_db, best_db, high_db = np.quantile(10 * np.log10(noise / error), _QUANTILES)
     return Gain(float(low_db), float(best_db), float(high_db))
 
@@ -124,7 +135,7 @@ def held_out_gain(raw: Scan, denoise_fid: Callable[[Scan], ComplexArray]) -> Gai
     denoised = denoise_fid(raw.with_fid(raw.fid + raw.half_difference, noise_of_a_half))
     held_out = raw.fid - raw.half_difference
 
-    band = in_usual_range(raw.nucleus, raw.ppm)
+    band = peak_band(raw).is_inside
     error_power = np.abs(raw.with_fid(denoised - held_out).spectrum[band]) ** 2
     noise_power = 2 * np.abs(raw.with_fid(raw.half_difference).spectrum[band]) ** 2
     if len(noise_power) < _MIN_HELD_OUT_POINTS or not noise_power.any():

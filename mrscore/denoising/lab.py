@@ -11,8 +11,11 @@ from mrscore.core.arrays import FloatArray
 from mrscore.core.scan import Scan
 from mrscore.core.settings import Setting
 from mrscore.denoising.add_noise import noise_for
-from mrscore.denoising.denoise import DENOISERS, Denoised, denoise
+from mrscore.denoising.denoise import DENOISERS, Denoised, denoise, verdict_on
+from mrscore.denoising.gain import reference_for
 from mrscore.denoising.main_peaks import main_peaks
+from mrscore.denoising.peak_band import peak_band
+from mrscore.denoising.snr import snr_in_band_db
 from mrscore.measurement.noise import noise_level
 
 # A setting with more steps than this is swept more closely at its low end, where the best value tends to be.
@@ -37,8 +40,14 @@ def shown_value(value: Any) -> str:
 
 
 def score_db(result: Denoised) -> float:
-    """The true gain where there is a truth, and else the estimated one."""
-    return result.gain.best_db if result.true_gain_db is None else result.true_gain_db
+    """The gain at the peaks: the true one where there is a truth, and else the estimated one."""
+    return result.peak_gain.best_db if result.true_peak_gain_db is None else result.true_peak_gain_db
+
+
+def snr_before_db(raw: Scan) -> float:
+    """At the peaks, against the truth or else our best idea of the signal."""
+    signal = reference_for(raw).fid if raw.truth is None else raw.truth.fid
+    return snr_in_band_db(raw.fid, signal, peak_band(raw).is_inside)
 
 
 def peak_distortion_percent(result: Denoised) -> float:
@@ -56,12 +65,14 @@ def ranking(results: list[Denoised]) -> pd.DataFrame:
 
 def _ranking_row(result: Denoised) -> dict[str, Any]:
     row: dict[str, Any] = {"settings": describe_settings(result.method, result.settings)}
-    if result.true_gain_db is not None:
-        row["true_gain_db"] = result.true_gain_db
+    row["verdict"] = verdict_on(result).word
+    if result.true_peak_gain_db is not None:
+        row["true_peak_gain_db"] = result.true_peak_gain_db
     return row | {
+        "peak_gain_db": result.peak_gain.best_db,
+        "peak_gain_low_db": result.peak_gain.low_db,
+        "peak_gain_high_db": result.peak_gain.high_db,
         "gain_db": result.gain.best_db,
-        "gain_low_db": result.gain.low_db,
-        "gain_high_db": result.gain.high_db,
         "distortion_percent": peak_distortion_percent(result),
         "time_ms": 1e3 * result.seconds,
     }

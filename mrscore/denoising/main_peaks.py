@@ -12,14 +12,11 @@ from mrscore.core.caching import once_a_scan
 from mrscore.core.nuclei import in_usual_range, name_peak
 from mrscore.core.scan import Scan
 from mrscore.core.threads import single_threaded
-from mrscore.denoising.contract import in_noise_units
 from mrscore.denoising.gain import reference_for
-from mrscore.quantification.lines.line_model import AMPLITUDE, FREQUENCY
-from mrscore.quantification.lines.line_search import Search, search_lines, widths
+from mrscore.denoising.peak_band import found_lines
+from mrscore.measurement.noise import acquired_points, noise_level
 
 _MAX_PEAKS = 6
-# The search also spends lines on water, baseline and shoulders, so it gets more than are kept.
-_SEARCH = Search(shape="lorentzian", max_lines=14)
 # A line broader than this many typical linewidths is baseline.
 _BROADEST_LINEWIDTHS = 5
 # A line within this many of a stronger one's widths is its shoulder.
@@ -28,12 +25,16 @@ _SHOULDER_WIDTHS = 1.5
 
 @dataclass(frozen=True, eq=False)
 class Peaks:
-    """The main peaks of a signal. A row of `height` or `area`, times a FID, is 1 if the FID has that peak right."""
+    """The main peaks of a signal. A row of `height`, `area` or `size`, times a FID, is 1 if the FID has that peak right.
+
+    The size is the match with a line of the peak's own width, which noise disturbs least.
+    """
 
     names: list[str]
     signal: ComplexArray
     height: ComplexArray
     area: ComplexArray
+    size: ComplexArray
 
     def errors_percent(self, fid: ComplexArray) -> tuple[FloatArray, FloatArray]:
         """Of each peak's height, and of its area."""
@@ -66,10 +67,29 @@ def main_peaks(scan: Scan) -> Peaks:
     height = np.exp(-2j * np.pi * lines.frequency_hz[:, None] * scan.time_s)
     # A sum over a stretch of the spectrum is a sinc window on the FID.
     area = height * np.sinc(2 * lines.width_hz[:, None] * scan.time_s)
+    size = height * np.exp(-np.pi * lines.width_hz[:, None] * (scan.time_s - scan.begin_s))
+    size[:, acquired_points(scan.fid) :] = 0
     has_signal = np.abs(height @ signal) * np.abs(area @ signal) > 0
-    height, area = height[has_signal], area[has_signal]
     names = list(itertools.compress(lines.names, has_signal))
-    return Peaks(names, signal, height / (height @ signal)[:, None], area / (area @ signal)[:, None])
+    rows = (each[has_signal] for each in (height, area, size))
+    return Peaks(names, signal, *(each / (each @ signal)[:, None] for each in rows))
+
+
+def peak_changes(raw: Scan, fid: ComplexArray) -> pd.DataFrame:
+    """How much larger each main peak is in `fid` than it should be, in %.
+
+    Without a truth the yardstick is the raw scan, which is noisy but has no bias. The SD is then that of its noise.
+    """
+    peaks = main_peaks(raw)
+    yardstick = raw.fid if raw.truth is None else raw.truth.fid
+    noise_sd = noise_level(raw) if raw.truth is None else 0.0
+    return pd.DataFrame(
+        {
+            "peak": peaks.names,
+            "change_percent": 100 * (peaks.size @ (fid - yardstick)).real,
+            "change_percent_sd": 100 * noise_sd * np.linalg.norm(peaks.size, axis=1),
+        }
+    )
 
 
 def _strongest_true_lines(table: pd.DataFrame) -> _Lines:
@@ -84,13 +104,7 @@ def _strongest_true_lines(table: pd.DataFrame) -> _Lines:
 
 
 def _strongest_found_lines(scan: Scan) -> _Lines:
-    blind = in_noise_units(scan)
-    if blind is None:
-        return _Lines([], np.zeros(0), np.zeros(0))
-    found = search_lines(blind.fid, _SEARCH).lines
-    frequency_hz = found[:, FREQUENCY] / (2 * np.pi * scan.dwell_s)
-    width_hz = widths(found) / (np.pi * scan.dwell_s)
-    energy = found[:, AMPLITUDE] ** 2 / (width_hz + 1e-9)
+    frequency_hz, width_hz, energy = found_lines(scan)
     ppm = scan.to_ppm(frequency_hz)
     broadest_hz = _BROADEST_LINEWIDTHS * scan.facts.linewidth_ppm * scan.frequency_mhz
     is_peak = in_usual_range(scan.nucleus, ppm) & (width_hz < broadest_hz)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from mrscore.core.arrays import ComplexArray, FloatArray
+from mrscore.core.arrays import BoolArray, ComplexArray, FloatArray
 from mrscore.core.scan import Scan
 
 # Ahmed's window around each peak.
@@ -35,14 +35,20 @@ def snr_db(fid: ComplexArray, clean: ComplexArray) -> float:
     return decibels(energy(clean), energy(fid - clean))
 
 
+def snr_in_band_db(fid: ComplexArray, clean: ComplexArray, band: BoolArray) -> float:
+    """Over some points of the spectrum, in the order of a scan's `ppm`."""
+    signal, error = fft.fftshift(fft.fft([clean, fid - clean]), axes=-1)[:, band]
+    return decibels(energy(signal), energy(error))
+
+
 def snr_near_peaks_db(
     fid: ComplexArray, clean: ComplexArray, dwell_s: float, peaks_hz: Iterable[float]
 ) -> float:
     """Within 100 Hz around each peak: Ahmed's SNR with a bar."""
-    frequency_hz = fft.fftfreq(len(fid), dwell_s)
+    frequency_hz = fft.fftshift(fft.fftfreq(len(fid), dwell_s))
     distance_hz: FloatArray = np.abs(frequency_hz[:, None] - np.array(list(peaks_hz)))
     near = (distance_hz <= PEAK_WINDOW_HZ / 2).any(axis=1)
-    return decibels(energy(fft.fft(clean)[near]), energy(fft.fft(fid - clean)[near]))
+    return snr_in_band_db(fid, clean, near)
 
 
 def true_snr_db(fid: ComplexArray, scan: Scan) -> SnrDb | None:

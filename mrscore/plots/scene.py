@@ -10,6 +10,7 @@ from mrscore.core.arrays import ComplexArray, FloatArray
 from mrscore.core.cautions import Caution
 from mrscore.core.nuclei import describe_nucleus
 from mrscore.core.scan import Scan
+from mrscore.denoising.verdicts import Verdict
 from mrscore.detection.ridge_evidence import RidgeEvidence
 
 PARTS: dict[str, Callable[[ComplexArray], FloatArray]] = {"Real": np.real, "Magnitude": np.abs}
@@ -55,6 +56,7 @@ class Scene:
     `raw` sets the scalogram's colours and time span, so that they hold still while `scan` is tuned. `names` are
     known lines with their ppm; without them, ridges are named by position. `evidence` takes the Morlet scalogram's place.
     `explanation` is of the answer's terms, `title` goes into the figure, and `caption` replaces the usual one under it.
+    A `verdict` leads the answer, in its colour.
     """
 
     answer: str
@@ -70,6 +72,7 @@ class Scene:
     shaded_ppm: Sequence[tuple[float, float]] = ()
     width_factor: float = 1.0
     evidence: RidgeEvidence | None = None
+    verdict: Verdict | None = None
 
     @cached_property
     def home_ppm(self) -> tuple[float, float]:

@@ -51,6 +51,29 @@ def _ahmed_lines() -> pd.DataFrame:
     return _lines(*rows)
 
 
+# The brain signal that Ahmed takes from Vanhamme et al. (1997): name, offset in Hz, amplitude and damping in 1/s.
+# He prints no values, and we have not checked ours against that paper. The noise gives his SNR of 12.1 dB.
+_ELEVEN_LINES = (
+    ("PME", 530, 500, 200.0),
+    ("Pi", 490, 60, 25.0),
+    ("PDE", 440, 1400, 285.7),
+    ("PCr", 360, 150, 25.0),
+    *(("γ-ATP", offset_hz, 150, 50.0) for offset_hz in (308, 292)),
+    *(("α-ATP", offset_hz, 150, 50.0) for offset_hz in (168, 152)),
+    *(("β-ATP", offset_hz, amplitude, 50.0) for offset_hz, amplitude in ((-54, 75), (-70, 150), (-86, 75))),
+)
+_ELEVEN_MHZ, _ELEVEN_PCR_HZ = 25.85, 360
+
+
+def _eleven_peaks() -> LineModel:
+    rows = [
+        (name, (offset_hz - _ELEVEN_PCR_HZ) / _ELEVEN_MHZ, amplitude, 1 / damping, 0)
+        for name, offset_hz, amplitude, damping in _ELEVEN_LINES
+    ]
+    center_ppm = -_ELEVEN_PCR_HZ / _ELEVEN_MHZ
+    return LineModel(_ELEVEN_MHZ, 0.333e-3, 1024, noise_sd=31.0, lines=_lines(*rows), center_ppm=center_ppm)
+
+
 def _serrai_model(*rows: _Line) -> LineModel:
     return LineModel(frequency_mhz=51.7, dwell_s=1e-3, points=1024, noise_sd=1.0, lines=_lines(*rows))
 
@@ -117,6 +140,11 @@ PRESETS = {
             lines=_ahmed_lines(),
             center_ppm=_AHMED_CENTER_PPM,
         ),
+    ),
+    "eleven_peaks": Preset(
+        "Ahmed's eleven peaks",
+        "A 31P brain at 1.5 T, after the second experiment of Ahmed (2004).",
+        _eleven_peaks(),
     ),
     "phosphorus_brain": Preset(
         "31P brain at 3 T",

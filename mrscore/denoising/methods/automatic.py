@@ -9,19 +9,26 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import optimize
 
-from mrscore.core.arrays import ComplexArray, FloatArray
+from mrscore.core.arrays import BoolArray, ComplexArray, FloatArray
+from mrscore.core.nuclei import in_usual_range
 from mrscore.core.scan import Scan
-from mrscore.denoising.contract import Denoiser, Estimate, Stages
+from mrscore.denoising.contract import Denoiser, Stages
+from mrscore.denoising.estimates import Estimate, from_unit_spectrum, probed, unit_spectrum
 from mrscore.denoising.methods.fitted_lines import estimate_lines
 from mrscore.denoising.methods.metabolites import estimate_metabolites
-from mrscore.denoising.methods.wiener import estimate_wiener
+from mrscore.denoising.methods.morlet import morlet_shrinkage
+from mrscore.denoising.methods.wiener import wiener_filter
 from mrscore.quantification.lines.line_search import Search
 
 _MAX_LINES = 20
 _MAX_LINES_BESIDE_METABOLITES = 8
-# With no line in sight, the Wiener filter has to lower the risk by this many noise variances, or it would draw
-# peaks from noise. The figure is empirical.
+_MORLET_PROBES = 3
+# The next three are empirical, and in noise variances. With no line in sight, the Wiener filter has to lower the risk
+# by this much, or we would draw peaks from noise.
 _BEYOND_CHANCE = 20
+# The weights are fitted to the noise too. So a degree of freedom costs a little more than SURE's 2, and a blend that
+# leans on one estimate costs up to this much more than an even one.
+_COST_OF_A_FREEDOM, _COST_OF_LEANING = 2.1, 15
 # Differences in risk below this many noise variances hardly matter, and do not set the optimiser's scale.
 _SMALLEST_RISK_SCALE = 10.0
 # A part with less weight would be listed as 0 %.
@@ -29,58 +36,48 @@ _LEAST_NAMED_WEIGHT = 0.005
 _latest: WeakKeyDictionary[Scan, Estimate] = WeakKeyDictionary()
 
 
-def _fitted_models(scan: Scan) -> dict[str, Estimate]:
-    models = {}
-    max_lines = _MAX_LINES
-    metabolites = estimate_metabolites(scan)
-    if metabolites is not None:
-        max_lines = _MAX_LINES_BESIDE_METABOLITES
-        other_lines = estimate_lines(scan.fid - metabolites.fid, Search(max_lines=max_lines))
-        models["metabolites"] = metabolites + other_lines
-    # Where the metabolites fit, a few lines are still the better model of a very noisy scan.
-    lines = estimate_lines(scan.fid, Search(max_lines=max_lines))
-    if lines.freedom:
-        models["lines"] = lines
-    return models
-
-
-def _candidates(scan: Scan) -> dict[str, Estimate]:
-    """Each model alone, and the best with Wiener shrinkage of what it leaves, for signal that it has no term for."""
+def _candidates(scan: Scan) -> tuple[dict[str, Estimate], BoolArray]:
+    """Models, alone and with shrinkage of what they leave; shrinkage alone; and the band that holds the peaks."""
     fid = scan.fid
-    models = _fitted_models(scan)
-    wiener = estimate_wiener(fid)
-    if not models:
-        risk_of_silence = np.sum(np.abs(fid) ** 2)
-        is_signal = risk_of_silence - wiener.risk(fid) >= _BEYOND_CHANCE
-        return {"Wiener": wiener} if is_signal else {}
-    best = min(models, key=lambda name: models[name].risk(fid))
-    leftover = estimate_wiener(fid - models[best].fid)
-    return models | {f"{best} + Wiener": models[best] + leftover, "Wiener": wiener}
+    basis = estimate_metabolites(scan)
+    lines = estimate_lines(fid, Search(max_lines=_MAX_LINES_BESIDE_METABOLITES if basis else _MAX_LINES))
+    wiener = probed(wiener_filter, fid)
+    band = basis.band if basis else in_usual_range(scan.nucleus, scan.ppm)
+    if not lines.fid.any() and Estimate.silence(scan.points).risk(fid) - wiener.risk(fid) < _BEYOND_CHANCE:
+        return {}, band
+
+    candidates = {"lines": lines, "Wiener": wiener, "Morlet": probed(morlet_shrinkage, fid, _MORLET_PROBES)}
+    if basis:
+        leftover = probed(morlet_shrinkage, fid - basis.signals.fid, _MORLET_PROBES)
+        candidates["metabolites + baseline"] = basis.signals + basis.baseline
+        candidates["metabolites + Morlet"] = basis.signals + leftover
+    elif lines.fid.any():
+        candidates["lines + Wiener"] = lines + probed(wiener_filter, fid - lines.fid)
+    return candidates, band
 
 
-def _blend_weights(fid: ComplexArray, estimates: list[Estimate]) -> FloatArray:
+def _blend_weights(residuals: ComplexArray, freedom: FloatArray) -> FloatArray:
     """Non-negative, and summing to 1."""
-    residuals = np.array([fid - each.fid for each in estimates])
-    freedom = np.array([each.freedom for each in estimates])
-    gram = (residuals.conj() @ residuals.T).real
-    risks = np.diag(gram) + 2 * freedom
-    best_alone = np.eye(len(estimates))[risks.argmin()]
+    gram = (residuals.conj() @ residuals.T).real + _COST_OF_LEANING * np.eye(len(freedom))
+    costs = _COST_OF_A_FREEDOM * freedom
+    risks = np.diag(gram) + costs
+    best_alone = np.eye(len(risks))[risks.argmin()]
 
     # The optimiser wants numbers near 1: risks above the best one's, in units of its lead over the second best.
     gram = gram - risks.min()
-    lead = float(np.sort(risks)[1] - risks.min()) if len(risks) > 1 else 0.0
+    lead = float(np.sort(risks)[1] - risks.min())
     scale = max(lead, _SMALLEST_RISK_SCALE)
 
     def risk_and_gradient(weights: FloatArray) -> tuple[float, FloatArray]:
-        risk = weights @ gram @ weights + 2 * freedom @ weights
-        return risk / scale, 2 * (gram @ weights + freedom) / scale
+        risk = weights @ gram @ weights + costs @ weights
+        return risk / scale, (2 * gram @ weights + costs) / scale
 
     found = optimize.minimize(
         risk_and_gradient,
         best_alone,
         jac=True,
         method="SLSQP",
-        bounds=[(0, 1)] * len(estimates),
+        bounds=[(0, 1)] * len(risks),
         constraints={"type": "eq", "fun": lambda weights: weights.sum() - 1, "jac": np.ones_like},
         tol=1e-10,
     )
@@ -88,15 +85,19 @@ def _blend_weights(fid: ComplexArray, estimates: list[Estimate]) -> FloatArray:
 
 
 def _best_blend(scan: Scan) -> tuple[Estimate, dict[str, float]]:
-    """The blend, and the weight of each part."""
-    candidates = _candidates(scan)
+    """The blend, and the weight of each part at the peaks. The empty rest of the band gets weights of its own."""
+    candidates, band = _candidates(scan)
     if not candidates:
-        return Estimate(np.zeros(scan.points, complex), 0.0), {}
-    estimates = list(candidates.values())
-    weights = _blend_weights(scan.fid, estimates)
-    fid = weights @ np.array([each.fid for each in estimates])
-    freedom = float(weights @ [each.freedom for each in estimates])
-    return Estimate(fid, freedom), dict(zip(candidates, weights, strict=True))
+        return Estimate.silence(scan.points), {}
+    data = unit_spectrum(scan.fid)
+    spectra = unit_spectrum(np.array([each.fid for each in candidates.values()]))
+    freedoms = np.array([each.freedom for each in candidates.values()])
+    spectrum, freedom = np.zeros_like(data), np.zeros(scan.points)
+    for region in (~band, band):
+        if region.any():
+            weights = _blend_weights(data[region] - spectra[:, region], freedoms[:, region].sum(axis=1))
+            spectrum[region], freedom[region] = weights @ spectra[:, region], weights @ freedoms[:, region]
+    return Estimate(from_unit_spectrum(spectrum), freedom), dict(zip(candidates, weights, strict=True))
 
 
 def known_estimate(scan: Scan) -> Estimate:
@@ -118,8 +119,8 @@ def run(scan: Scan) -> Stages:
 DENOISER = Denoiser(
     "auto",
     "Automatic",
-    "Blends fitted metabolites, fitted lines and Wiener shrinkage, weighted to the smallest estimated error.",
+    "Blends fitted metabolites, fitted lines and wavelet shrinkage, weighted to the smallest estimated error.",
     (),
     run,
-    reported_as="Denoising blended fitted signals and Wiener shrinkage, by Stein's unbiased risk estimate",
+    reported_as="Denoising blended fitted signals with Wiener and Morlet shrinkage, by Stein's unbiased risk estimate",
 )

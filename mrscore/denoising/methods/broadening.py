@@ -29,4 +29,5 @@ DENOISER = Denoiser(
     (WIDTH,),
     run,
     reported_as="Denoising was by an exponential window",
+    takes_whole_fid=True,
 )

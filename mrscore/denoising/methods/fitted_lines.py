@@ -8,9 +8,10 @@ from scipy.special import expit
 from mrscore.core.arrays import ComplexArray
 from mrscore.core.scan import Scan
 from mrscore.core.settings import Setting
-from mrscore.denoising.contract import Denoiser, Estimate, Stages
+from mrscore.denoising.contract import Denoiser, Stages
+from mrscore.denoising.estimates import Estimate
 from mrscore.denoising.thresholding import threshold_setting
-from mrscore.quantification.lines.line_model import AMPLITUDE, model_fid
+from mrscore.quantification.lines.line_model import AMPLITUDE, FREQUENCY, model_fid
 from mrscore.quantification.lines.line_search import (
     SHAPES,
     Search,
@@ -53,11 +54,12 @@ def estimate_lines(fid: ComplexArray, search: Search) -> Estimate:
     lines = fit.lines.copy()
     lines[:, AMPLITUDE] *= belief * share_from_signal
 
-    freedom = 0.0
+    freedom = np.zeros(points)
     if len(lines):
         # Deciding on a doubtful line is a freedom too: the slope of its belief.
-        for_deciding = np.sum(gains * belief * (1 - belief))
-        freedom = float(fit.parameters * np.mean(belief) + for_deciding)
+        for_deciding = gains * belief * (1 - belief)
+        places = (np.rint(lines[:, FREQUENCY] / (2 * np.pi) * points).astype(int) + points // 2) % points
+        np.add.at(freedom, places, fit.parameters * belief / len(lines) + for_deciding)
     return Estimate(model_fid(lines, search.begin, points), freedom)
 
 

@@ -11,10 +11,12 @@ from mrscore.core.cautions import Caution
 from mrscore.core.scan import Scan
 from mrscore.core.settings import Setting
 from mrscore.denoising.contract import Denoiser, Stages
+from mrscore.denoising.signal_part import signal_points
 from mrscore.denoising.thresholding import threshold_setting
 from mrscore.measurement.hankel import hankel_svd, noise_singular_value
 
 _MAX_AUTOMATIC_RANK = 40
+_SHORTEST_PART_POINTS = 256
 THRESHOLD = threshold_setting(0.8)
 RANK = Setting(
     "rank", "Rank", 0, "How many lines to keep. Zero keeps those above the threshold.", low=0, high=64
@@ -33,9 +35,11 @@ ROUNDS = Setting(
 def run(scan: Scan, g: float, rank: int, rounds: int) -> Stages:
     if g == 0 and rank == 0:
         return [("Full rank", scan.fid)]
-    left, values, right = hankel_svd(scan.fid, rank if rank else _MAX_AUTOMATIC_RANK, passes=2)
+    # A line's singular value stops growing where the line ends, and that of the noise grows on.
+    part = scan.fid[: signal_points(scan.fid, max(_SHORTEST_PART_POINTS, 4 * rank))]
+    left, values, right = hankel_svd(part, rank if rank else _MAX_AUTOMATIC_RANK, passes=2)
     if rank == 0:
-        rank = int(np.count_nonzero(values > g * noise_singular_value(scan.points, 1.0)))
+        rank = int(np.count_nonzero(values > g * noise_singular_value(len(part), 1.0)))
     if rank == 0:
         return [("Rank 0", np.zeros_like(scan.fid))]
     fid = _nearest_fid(left[:rank], values[:rank], right[:rank])
@@ -44,7 +48,7 @@ def run(scan: Scan, g: float, rank: int, rounds: int) -> Stages:
         # By now the matrix is nearly of low rank, and one pass finds its vectors.
         fid = _nearest_fid(*hankel_svd(fid, rank, passes=1))
         stages.append((f"Rank {rank}, round {number}", fid))
-    return stages
+    return [(label, np.pad(each, (0, scan.points - len(part)))) for label, each in stages]
 
 
 def _nearest_fid(left: ComplexArray, values: FloatArray, right: ComplexArray) -> ComplexArray:

@@ -14,8 +14,8 @@ WAVELET = Setting(
     "wavelet",
     "Wavelet",
     "sym5",
-    "The shape of the pieces. Higher numbers are smoother and longer. Ahmed tried coif1, db3 and sym5.",
-    choices=("coif1", "db3", "sym5", "sym8", "coif3", "db10"),
+    "The shape of the pieces. Higher numbers are smoother and longer. Ahmed tried coif1, db2, db3 and sym5.",
+    choices=("coif1", "db2", "db3", "sym5", "sym8", "coif3", "db10"),
 )
 LEVELS = Setting(
     "levels",

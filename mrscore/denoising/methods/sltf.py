@@ -1,5 +1,7 @@
 """Consecutive thresholding in SLTF domains, as published (Ahmed, IEEE Trans Med Imaging 2004)."""
 
+from typing import NamedTuple
+
 from mrscore.core.arrays import ComplexArray
 from mrscore.core.scan import Scan
 from mrscore.core.settings import Setting
@@ -22,15 +24,29 @@ SIZES = Setting(
 )
 
 
-def threshold_in_turn(fids: ComplexArray, sizes: tuple[int, ...], g: float, mode: str) -> Stages:
+class Plane(NamedTuple):
+    """One stage: its coefficients (blocks × size), what the threshold leaves of them, and the FID that this makes."""
+
+    coefficients: ComplexArray
+    kept: ComplexArray
+    fids: ComplexArray
+
+
+def planes_in_turn(fids: ComplexArray, sizes: tuple[int, ...], g: float, mode: str) -> list[Plane]:
     points = fids.shape[-1]
     threshold = g * universal_threshold(points)
-    stages = []
+    planes = []
     for size in sizes:
-        kept = shrink(sltf(fids, size), threshold, mode)
+        coefficients = sltf(fids, size)
+        kept = shrink(coefficients, threshold, mode)
         fids = inverse_sltf(kept, points)
-        stages.append((f"SLTF {size}", fids))
-    return stages
+        planes.append(Plane(coefficients, kept, fids))
+    return planes
+
+
+def threshold_in_turn(fids: ComplexArray, sizes: tuple[int, ...], g: float, mode: str) -> Stages:
+    planes = planes_in_turn(fids, sizes, g, mode)
+    return [(f"SLTF {size}", plane.fids) for size, plane in zip(sizes, planes, strict=True)]
 
 
 def run(scan: Scan, sizes: tuple[int, ...], g: float, mode: str) -> Stages:

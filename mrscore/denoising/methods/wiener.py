@@ -14,7 +14,7 @@ from scipy import fft
 
 from mrscore.core.arrays import ComplexArray, FloatArray
 from mrscore.core.scan import Scan
-from mrscore.denoising.contract import Denoiser, Estimate, Stages
+from mrscore.denoising.contract import Denoiser, Stages
 from mrscore.denoising.thresholding import threshold_setting
 
 # These are empirical; benchmarks/denoising.py scores them. Powers are in units of the noise's.
@@ -32,8 +32,6 @@ _UPDATE_EXPONENT = 1.5
 # Above the first power, the rounding errors of single precision would reach the noise. The second caps them in double.
 _MAX_SINGLE_PRECISION_POWER = 1e4
 _MAX_POWER = 1e9
-# The size of the probe, in noise SDs: small enough for the filter to answer in proportion.
-_PROBE_SD = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,15 +102,6 @@ def wiener_filter(fid: ComplexArray, g: float = 1.0) -> ComplexArray:
     signal = _fit_signal_power(power, stretches, g)
     filtered = fft.ifft(coefficients * (signal / (signal + g)))[:, : len(fid)]
     return np.asarray(np.sum(stretches.windows * filtered, axis=0))
-
-
-def estimate_wiener(fid: ComplexArray) -> Estimate:
-    """Its freedom comes from how it answers a small probe (Ramani et al., IEEE Trans Image Process 2008)."""
-    filtered = wiener_filter(fid)
-    probe = np.random.default_rng(0).choice([-1.0, 1.0], 2 * len(fid)).view(complex)
-    answer = wiener_filter(fid + _PROBE_SD * probe) - filtered
-    divergence = float(np.vdot(probe, answer).real / _PROBE_SD)
-    return Estimate(filtered, max(divergence, 0.0))
 
 
 def run(scan: Scan, g: float) -> Stages:

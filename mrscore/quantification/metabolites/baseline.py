@@ -50,6 +50,12 @@ class Baseline:
     def _single_whitening(self) -> tuple[ComplexArray, ...]:
         return tuple(each.astype(np.complex64) for each in self._whitening)
 
+    @property
+    def freedom(self) -> float:
+        """How many real numbers it takes from the data."""
+        _, variance = self._modes
+        return float(2 * np.sum(variance / (1 + variance)))
+
     def through(self, residual: ComplexArray) -> ComplexArray:
         """The baseline that goes with what the components leave."""
         modes, variance = self._modes

@@ -1,4 +1,4 @@
-"""Pinned settings, side by side."""
+"""All methods at their best, and pinned settings side by side."""
 
 from functools import partial
 from typing import Any
@@ -10,27 +10,33 @@ from mrscore.core.errors import InputError
 from mrscore.core.scan import Scan
 from mrscore.core.settings import Recipe, resolve_settings
 from mrscore.denoising.add_noise import add_noise
+from mrscore.denoising.best_setting import at_best_setting
 from mrscore.denoising.denoise import DENOISERS, Denoised, denoise
-from mrscore.denoising.gain import reference_for
-from mrscore.denoising.lab import describe_settings, ranking, score_db
-from mrscore.denoising.snr import snr_db
+from mrscore.denoising.lab import describe_settings, ranking, score_db, snr_before_db
 from mrscore.plots.scalograms import scalogram_figure
 from mrscore.plots.scene import curve_of
 from mrscore.plots.spectra import bar_figure, spectrum_figure
 from mrscore.plots.style import GREY, SERIES
+from mrscore.plots.sweeps import ranking_figure
 from mrscore.sharing.tables import TEXT, Columns
+from mrscore.ui.denoise.experiments import apply_settings
 from mrscore.ui.shell import state
-from mrscore.ui.shell.output import chart, table
+from mrscore.ui.shell.long_work import stepwise
+from mrscore.ui.shell.output import chart, download_table, table
 from mrscore.ui.shell.record import called, pending, record
 from mrscore.ui.shell.viewing import range_in_view
 
 _STARTERS: tuple[Recipe, ...] = (("auto", ()), ("sltf", ()), ("broadening", ()))
+_FAVOURS_AUTO = (
+    " There is no truth, so gains are estimated with Automatic's own model, which favours it a little."
+)
 _COLUMNS: Columns = {
     "rank": ("Rank", 0),
     "settings": ("Settings", TEXT),
-    "true_gain_db": ("True gain (dB)", 1),
-    "gain_low_db": ("Estimated gain, from", 1),
-    "gain_high_db": ("to (dB)", 1),
+    "verdict": ("At the peaks, it", TEXT),
+    "true_peak_gain_db": ("True gain (dB)", 1),
+    "peak_gain_low_db": ("Estimated gain, from", 1),
+    "peak_gain_high_db": ("to (dB)", 1),
     "distortion_percent": ("Peak distortion (%)", 1),
     "time_ms": ("Time (ms)", 0),
 }
@@ -87,6 +93,38 @@ def pin_button(recipe: Recipe) -> None:
 
 
 def comparison_section(scan: Scan) -> None:
+    _all_methods(scan)
+    st.markdown("**Pinned settings**")
+    _pinned_settings(scan)
+
+
+def _all_methods(scan: Scan) -> None:
+    methods = list(DENOISERS)
+    results = stepwise(
+        "all_methods",
+        scan.digest,
+        len(methods),
+        lambda index: at_best_setting(scan, methods[index]),
+        "Compare all methods, each at its best",
+    )
+    if not results:
+        return
+    ranked = ranking(results)
+    how_to_read = (
+        "Each method at the setting with the best estimated gain on this scan. Green helps, and red harms."
+    )
+    chart(ranking_figure(ranked), how_to_read + _FAVOURS_AUTO * (scan.truth is None), "all_methods")
+    with st.container(horizontal=True):
+        download_table(ranked, "all_methods", columns=_COLUMNS)
+        by_title = {describe_settings(each.method, each.settings): each for each in results}
+        with st.popover("Use one of them", help="Sets the controls to that method and setting."):
+            for title in ranked["settings"]:
+                chosen = by_title[title].method, dict(by_title[title].settings)
+                help_text = "Sets the controls to this."
+                st.button(title, f"use_{chosen[0]}", help_text, apply_settings, chosen, type="tertiary")
+
+
+def _pinned_settings(scan: Scan) -> None:
     with st.container(horizontal=True):
         for title in pinned():
             st.button(
@@ -104,9 +142,7 @@ def comparison_section(scan: Scan) -> None:
         called("denoise_beside", method=result.method, **result.settings)
     table(ranking(list(results.values())), _COLUMNS, "comparison")
     if scan.truth is None:
-        st.caption(
-            "There is no truth, so gains and distortion are measured against a fitted model. That favours Automatic."
-        )
+        st.caption(_FAVOURS_AUTO)
     colours = dict(zip(results, SERIES, strict=False))
     curves = [curve_of(scan, "Raw", GREY, 0.8)]
     for title, each in results.items():
@@ -120,12 +156,12 @@ def comparison_section(scan: Scan) -> None:
     range_ppm, part = range_in_view(scan)
     chart(spectrum_figure(curves, range_ppm, part, height=460), how_to_read, "pinned_spectra")
 
-    before_db = snr_db(scan.fid, scan.truth.fid if scan.truth else reference_for(scan).fid)
+    before_db = snr_before_db(scan)
     series: dict[str, Any] = {
         "Before": [before_db] * len(results),
         "After": [before_db + score_db(r) for r in results.values()],
     }
-    title = "True SNR (dB)" if scan.truth else "Estimated SNR (dB)"
+    title = "True SNR at the peaks (dB)" if scan.truth else "Estimated SNR at the peaks (dB)"
     chart(
         bar_figure(list(results), series, title),
         "Signal energy over error energy. Higher is better.",

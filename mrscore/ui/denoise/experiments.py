@@ -55,10 +55,10 @@ def sweep_section(scan: Scan, recipe: Recipe) -> None:
         [len(v) for v in values.values()]
     )
     ticks = {labels[name]: [shown_value(value) for value in each] for name, each in values.items()}
-    title = "True gain (dB)" if scan.truth else "Estimated gain (dB)"
+    title = "True gain at the peaks (dB)" if scan.truth else "Estimated gain at the peaks (dB)"
     chart(
         sweep_figure(ticks, grid_db, title),
-        "The star is the best setting for this scan. Below 0 dB, denoising does harm.",
+        "The star is the best setting for this scan. Below 0 dB, in red, denoising does harm.",
         "sweep",
     )
     best = points[int(np.argmax(gains_db))]
@@ -68,14 +68,14 @@ def sweep_section(scan: Scan, recipe: Recipe) -> None:
             label,
             key="use_best",
             type="primary",
-            on_click=_apply,
+            on_click=apply_settings,
             args=(method, best),
             help="Sets the controls to the star.",
         )
-        download_table(pd.DataFrame(points[: len(gains_db)]).assign(gain_db=gains_db), "sweep")
+        download_table(pd.DataFrame(points[: len(gains_db)]).assign(peak_gain_db=gains_db), "sweep")
 
 
-def _apply(method: str, settings: dict[str, Any]) -> None:
+def apply_settings(method: str, settings: dict[str, Any]) -> None:
     st.session_state["method"] = method
     for name, value in settings.items():
         st.session_state[f"{method}_{name}"] = list(value) if isinstance(value, tuple) else value

@@ -5,13 +5,16 @@ import streamlit as st
 
 from mrscore.core.digits import fixed, snr_text
 from mrscore.denoising.checks import apparent_snr, lost_signal_ranges_ppm
-from mrscore.denoising.denoise import DENOISERS, Denoised
-from mrscore.denoising.gain import Gain, reference_for
-from mrscore.denoising.lab import peak_distortion_percent
-from mrscore.denoising.snr import snr_db, true_snr_db
+from mrscore.denoising.denoise import DENOISERS, Denoised, verdict_on
+from mrscore.denoising.gain import Gain
+from mrscore.denoising.lab import peak_distortion_percent, snr_before_db
+from mrscore.denoising.main_peaks import peak_changes
+from mrscore.denoising.peak_band import peak_band
+from mrscore.denoising.snr import true_snr_db
 from mrscore.plots.scene import Scene, curve_of, true_names, usual_range_ppm
 from mrscore.plots.spectra import bar_figure
 from mrscore.plots.style import BLUE, GREEN, GREY, ORANGE
+from mrscore.sharing.tables import TEXT, Columns
 from mrscore.ui.shell import controls, state
 from mrscore.ui.shell.output import chart, download_scan, download_table, plain
 from mrscore.ui.shell.record import record
@@ -19,10 +22,15 @@ from mrscore.ui.shell.record import record
 SCALOGRAMS = ("Before", "After", "Removed")
 # Beyond this, the error is that of rounding. Under its negative, there is no signal.
 _NOISELESS_DB = 100
-_SNR = "This SNR is the signal's energy over the error's, so a distorted peak counts against it. Each 3 dB halves the error."
-_ESTIMATED = (
-    " Your scan has no truth, so it is a risk estimate. In simulations its range holds over 9 times in 10."
+_SNR = (
+    "This SNR is the signal's energy over the error's, {where}. So a distorted peak counts against it, and "
+    "cleaning an empty stretch does not count. Each 3 dB halves the error."
 )
+_ESTIMATED = (
+    " Your scan has no truth, so it is a risk estimate. In our tests its range holds over 9 times in 10."
+)
+# A peak's change is marked from this size on, if noise does not explain it.
+_NOTABLE_PERCENT, _NOTABLE_SDS = 5, 2
 _APPARENT = (
     "The conventional SNR: the tallest peak over the scatter where there is no peak. Denoising flattens that "
     "stretch, so this figure soars whether or not the peaks are right. Do not report it."
@@ -39,54 +47,77 @@ def denoising_scene(result: Denoised, noise_factor: float, pictured: str, width_
     lost = [
         span for span in lost_signal_ranges_ppm(removed, result.noise_sd) if span[1] > low and span[0] < high
     ]
-    verdict = (
-        "but it **also removes signal**, where shaded" if lost else "and what it removes looks like noise"
-    )
+    removal = "It **also removes signal**, where shaded." if lost else "What it removes looks like noise."
     return Scene(
-        _in_words(result, noise_factor, verdict),
+        _in_words(result, noise_factor, removal),
         curves,
         dict(zip(SCALOGRAMS, (raw, result.scan, removed), strict=True))[pictured],
         result.cautions,
         raw,
         pictured,
-        explanation=_SNR + _ESTIMATED * (raw.truth is None),
+        explanation=_SNR.format(where=peak_band(raw).where) + _ESTIMATED * (raw.truth is None),
         title=DENOISERS[result.method].title + f", noise added × {noise_factor:g}" * (noise_factor > 1),
         caption="A denoised spectrum can look better than it is, so measure on the raw scan. In the scalogram, time "
         "runs upwards and brighter is stronger. The decay is grey before denoising.",
         names=true_names(raw),
         shaded_ppm=lost,
         width_factor=width_factor,
+        verdict=verdict_on(result),
     )
 
 
-def _in_words(result: Denoised, noise_factor: float, verdict: str) -> str:
+def _in_words(result: Denoised, noise_factor: float, removal: str) -> str:
     raw = result.raw
     start = f"With noise added × {noise_factor:g}, denoising" if noise_factor > 1 else "Denoising"
-    before_db = snr_db(raw.fid, raw.truth.fid if raw.truth else reference_for(raw).fid)
+    before_db = snr_before_db(raw)
     if abs(before_db) > _NOISELESS_DB:
         return (
             "This scan has no noise to remove."
             if before_db > 0
             else "Nothing in this scan stands above the noise."
         )
-    if raw.truth:
-        after_db = snr_db(result.scan.fid, raw.truth.fid)
-        return f"{start} takes the true SNR from **{fixed(before_db, 1)} to {fixed(after_db, 1)} dB**, {verdict}."
-    low, high = (fixed(before_db + gain_db, 0) for gain_db in (result.gain.low_db, result.gain.high_db))
-    after = low if low == high else f"{low}–{high}"
-    return f"{start} takes the estimated SNR from **{fixed(before_db, 0)} dB to {after} dB**, {verdict}."
+    if result.true_peak_gain_db is not None:
+        change = f"{fixed(before_db, 1)} to {fixed(before_db + result.true_peak_gain_db, 1)} dB"
+        return f"{start} takes the true SNR at the peaks from **{change}**. {removal}"
+    gain = result.peak_gain
+    low, high = (fixed(before_db + gain_db, 0) for gain_db in (gain.low_db, gain.high_db))
+    change = f"{fixed(before_db, 0)} dB to {low if low == high else f'{low}–{high}'} dB"
+    return f"{start} takes the estimated SNR at the peaks from **{change}**. {removal}"
+
+
+def peak_changes_panel(result: Denoised) -> None:
+    changes = peak_changes(result.raw, result.scan.fid)
+    if changes.empty:
+        return
+    against = "the truth" if result.raw.truth else "the raw scan"
+    badges = []
+    for name, change, sd in changes.itertuples(index=False):
+        colour = "red" if abs(change) > max(_NOTABLE_PERCENT, _NOTABLE_SDS * sd) else "gray"
+        badges.append(f":{colour}-badge[{plain(name)}: **{change:+z.0f} %**]".replace("**-", "**−"))
+    help_text = (
+        f"How much each main peak has grown or shrunk, beside {against}. Red is a change of over "
+        f"{_NOTABLE_PERCENT} % that noise does not explain."
+    )
+    st.markdown("What it does to the peaks", help=help_text)
+    st.markdown(" ".join(badges))
+    columns: Columns = {
+        "peak": ("Peak", TEXT),
+        "change_percent": (f"Change beside {against} (%)", 1),
+        "change_percent_sd": ("Its SD (%)", 1),
+    }
+    record().tables["Peak changes"] = (changes, columns)
 
 
 def result_section(result: Denoised) -> None:
     stages = result.table
     if result.method == "auto":
-        st.markdown(f"Automatic chose: {plain(result.stages[-1][0])}.")
+        st.markdown(f"At the peaks, Automatic chose: {plain(result.stages[-1][0])}.")
     elif len(result.stages) > 1:
         labels = [f"{number}. {label}" if number else label for number, label in enumerate(stages["stage"])]
-        column, title = (
-            ("snr_db", "True SNR (dB)") if "snr_db" in stages else ("gain_db", "Estimated gain (dB)")
-        )
-        figure = bar_figure(labels, {title: stages[column].clip(upper=_NOISELESS_DB)}, title, height=260)
+        column, title = "peak_gain_db", "Estimated gain at the peaks (dB)"
+        if "snr_near_peaks_db" in stages and stages["snr_near_peaks_db"].notna().all():
+            column, title = "snr_near_peaks_db", "True SNR at the peaks (dB)"
+        figure = bar_figure(labels, {title: stages[column].clip(upper=_NOISELESS_DB)}, title, height=280)
         chart(figure, "How far each stage of the method has come. Higher is better.", "stages")
     panel = controls.fold("Other measures", key="other_measures", on_change="rerun")
     if panel.open:
@@ -104,10 +135,13 @@ def result_section(result: Denoised) -> None:
 def _other_measures(result: Denoised) -> list[tuple[str, str, str]]:
     before, after = (true_snr_db(scan.fid, result.raw) for scan in (result.raw, result.scan))
     shown = []
-    if before and after and before.near_peaks < _NOISELESS_DB:
-        change = f"{fixed(before.near_peaks, 1)} → {fixed(after.near_peaks, 1)} dB"
-        shown.append(("True SNR near the peaks", change, "The same SNR, within 100 Hz around each peak."))
-    elif held_out := state.remember("held_out", result.scan.digest, lambda: result.held_out_gain):
+    flatters = "Most of the band is empty, and cleaning it counts here."
+    if before and after and before.overall < _NOISELESS_DB:
+        change = f"{fixed(before.overall, 1)} → {fixed(after.overall, 1)} dB"
+        shown.append(("True SNR of the whole band (flatters)", change, flatters))
+    else:
+        shown.append(("Gain over the whole band (flatters)", gain_range(result.gain), flatters))
+    if held_out := state.remember("held_out", result.scan.digest, lambda: result.held_out_gain):
         help_text = (
             "Half of the averages were denoised and scored against the other half, where the peaks are."
         )

@@ -39,11 +39,12 @@ def show_stage(scene: Scene, again: Callable[[], Scene], title: str) -> None:
     """`again` makes the scene for the values that the live sliders are dragged to."""
     drawn = _drawn(scene, title)
     with st.container(key="answer", gap="xxsmall"):
-        st.markdown(scene.answer, help=scene.explanation or None)
+        badge = f":{scene.verdict.colour}-badge[**{scene.verdict.word}**] " if scene.verdict else ""
+        st.markdown(badge + scene.answer, help=scene.explanation or None)
         with st.container(key="cautions", gap="xxsmall"):
             for caution in _cautions(scene):
                 st.warning(plain(caution), icon=":material/warning:")
-    record().answer = scene.answer
+    record().answer = f"{scene.verdict.word}. {scene.answer}" if scene.verdict else scene.answer
     record().notes[:0] = _cautions(scene)
     record().figures.insert(0, (drawn.figure(), scene.caption or _HOW_TO_READ))
     values = {label: each.value for label, each in live_sliders().items()}
@@ -104,6 +105,8 @@ def _answer_html(scene: Scene) -> str:
         f"<b>{escape(without_markdown(part))}</b>" if index % 2 else escape(without_markdown(part))
         for index, part in enumerate(parts)
     )
+    if scene.verdict:
+        answer = f'<b class="verdict {scene.verdict.colour}">{scene.verdict.word}</b> {answer}'
     return f"<p>{answer}</p>" + "".join(
         f'<div role="alert">{escape(each)}</div>' for each in _cautions(scene)
     )

@@ -1,0 +1,72 @@
+"""Where a scan's signal lies. Most of the band is empty, and any denoiser gains much there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mrscore.core.arrays import BoolArray, FloatArray
+from mrscore.core.caching import once_a_scan
+from mrscore.core.nuclei import in_usual_range
+from mrscore.core.scan import Scan
+from mrscore.core.threads import single_threaded
+from mrscore.denoising.contract import in_noise_units, signal_part
+from mrscore.denoising.snr import PEAK_WINDOW_HZ
+from mrscore.quantification.lines.line_model import AMPLITUDE, FREQUENCY
+from mrscore.quantification.lines.line_search import Search, search_lines, widths
+
+# The search also spends lines on water, baseline and shoulders.
+_SEARCH = Search(shape="lorentzian", max_lines=14)
+_MIN_BAND_POINTS = 8
+
+
+class FoundLines(NamedTuple):
+    """`energy` only ranks them."""
+
+    frequency_hz: FloatArray
+    width_hz: FloatArray
+    energy: FloatArray
+
+
+class PeakBand(NamedTuple):
+    """The points of the spectrum, and words for where they are."""
+
+    is_inside: BoolArray
+    where: str
+
+
+@once_a_scan
+@single_threaded()
+def found_lines(scan: Scan) -> FoundLines:
+    blind = in_noise_units(scan)
+    if blind is None:
+        return FoundLines(*np.zeros((3, 0)))
+    found = search_lines((signal_part(blind) or blind).fid, _SEARCH).lines
+    frequency_hz = ((found[:, FREQUENCY] / (2 * np.pi) + 0.5) % 1 - 0.5) / scan.dwell_s
+    width_hz = widths(found) / (np.pi * scan.dwell_s)
+    return FoundLines(frequency_hz, width_hz, found[:, AMPLITUDE] ** 2 / (width_hz + 1e-9))
+
+
+@once_a_scan
+def peak_band(scan: Scan) -> PeakBand:
+    """The nucleus's crowded band if it has one, or else Ahmed's window around each line. No truth is consulted."""
+    if scan.facts.crowded_ppm and scan.kind != "water":
+        low_ppm, high_ppm = scan.facts.crowded_ppm
+        is_inside = (scan.ppm >= low_ppm) & (scan.ppm <= high_ppm)
+        if is_inside.sum() >= _MIN_BAND_POINTS and not _has_lines_only_elsewhere(scan):
+            return PeakBand(is_inside, f"from {low_ppm:g} to {high_ppm:g} ppm")
+    is_inside = np.zeros(scan.points, bool)
+    for frequency_hz in found_lines(scan).frequency_hz:
+        is_inside |= np.abs(scan.frequency_hz - frequency_hz) <= PEAK_WINDOW_HZ / 2
+    if is_inside.sum() >= _MIN_BAND_POINTS:
+        return PeakBand(is_inside, f"within {PEAK_WINDOW_HZ / 2:g} Hz of a peak")
+    is_inside = in_usual_range(scan.nucleus, scan.ppm)
+    if is_inside.sum() >= _MIN_BAND_POINTS:
+        return PeakBand(is_inside, "where peaks are usually found")
+    return PeakBand(np.ones(scan.points, bool), "over the whole band")
+
+
+def _has_lines_only_elsewhere(scan: Scan) -> bool:
+    if scan.kind not in (None, "unknown"):
+        return False
+    ppm = scan.to_ppm(found_lines(scan).frequency_hz)
+    return len(ppm) > 0 and not in_usual_range(scan.nucleus, ppm).any()
