@@ -11,7 +11,7 @@ from benchmarks.common import FRESH_SEED, median_seconds, print_table
 from benchmarks.scans import BRAINS, open_scan
 from benchmarks.signals import varied_brain_mm
 from mrscore.core.lineshapes import decay
-from mrscore.detection.ridge_evidence import ridge_evidence
+from mrscore.detection.ridge_evidence import default_linewidth_hz, ridge_evidence
 from mrscore.detection.verdicts import MAIN_PEAKS
 from mrscore.simulation.macromolecules import MACROMOLECULE_LINES
 from mrscore.simulation.metabolites import metabolite_signal
@@ -52,18 +52,23 @@ def lactate(scan):
 
 def trial(seed):
     """One brain without lactate, then the same with 5 and with 2.5 times the standard deviation that it reported."""
-    scan = brain(seed, 0.0)
-    absent = lactate(scan)
-    scans = [scan, *(brain(seed, times * absent["amplitude_sd"]) for times in (5, 2.5))]
-    found = [absent, *map(lactate, scans[1:])]
-    return [
-        (each["verdict"] == "present", -each["p_value"], ridge_evidence(s, "Lac").strength_sd)
-        for each, s in zip(found, scans, strict=True)
-    ]
+    absent = mrs.detect(brain(seed, 0.0))
+    sd = absent.table.set_index("name").loc["Lac", "amplitude_sd"]
+    scores = []
+    for result in (absent, *(mrs.detect(brain(seed, times * sd)) for times in (5, 2.5))):
+        row, plain = result.table.set_index("name").loc["Lac"], ridge_evidence(result.scan, "Lac")
+        scores.append((row["verdict"] == "present", -row["p_value"], plain.strength, leftover_ridge(result, "Lac")))
+    return scores
+
+
+def leftover_ridge(result, name, change=0.0):
+    """The strength of the ridge at scale 1 in what the other signals leave, or 0 if there is none."""
+    profile = result.profile(name) * decay(result.scan.time_s, default_linewidth_hz(result.scan))
+    return ridge_evidence(result.leftover(name, change), name, profile=profile).strength
 
 
 def unlike_the_model(seed):
-    """A brain without a third of its weak metabolites or any rare one. Gives the verdicts on those.
+    """A brain without a third of its weak metabolites or any rare one. Gives the verdicts on those, and their ridges.
 
     Pulses, field and echo time vary. Each metabolite has its own shift and width, the lineshape is lopsided, and
     each macromolecule line has its own place, size and width.
@@ -103,8 +108,9 @@ def unlike_the_model(seed):
         1 - share + share * np.exp(2j * np.pi * offset_hz * time_s)
     )
     scan = replace(axes, fid=axes.fid + fid * shim, truth=None, refocusing_hz=None)
-    verdicts = mrs.detect(mrs.preprocess(scan)).table.set_index("name")["verdict"]
-    return verdicts.drop([*present, "Cho"], errors="ignore")
+    result = mrs.detect(mrs.preprocess(scan))
+    absent = result.table.set_index("name").drop([*present, "Cho"], errors="ignore")
+    return absent[["verdict"]].assign(has_ridge=[leftover_ridge(result, name) > 0 for name in absent.index])
 
 
 def lactate_under_real_pulses(seed):
@@ -138,18 +144,21 @@ def main():
     runs = np.array(Parallel(n_jobs=-1)(delayed(trial)(FRESH_SEED + run) for run in range(500)))
     print(f"Of 500 brains, absent lactate is called present in {100 * runs[:, 0, 0].mean():.1f} %,")
     print(f"and lactate at five standard deviations is found in {100 * runs[:, 1, 0].mean():.1f} %.")
+    shown = 100 * np.mean(runs[:, :, 3] > 0, axis=0)
+    print(f"The leftover shows a ridge in {shown[0]:.1f} % without lactate, and in {shown[1]:.1f} % with it.")
     rows = [
         {"false alarms (%)": 100 * rate}
         | {
             f"{name}, {size} SD": found_at(runs[:, 0, score], runs[:, case, score], rate)
             for case, size in ((1, 5), (2, 2.5))
-            for score, name in ((1, "detect"), (2, "ridge"))
+            for score, name in ((1, "detect"), (2, "plain ridge"), (3, "leftover's ridge"))
         }
         for rate in (0.002, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
     ]
     print_table("The ROC curve: % found", rows)
     absent = pd.concat(Parallel(n_jobs=-1)(delayed(unlike_the_model)(FRESH_SEED + run) for run in range(400)))
-    alarms = 100 * (absent == "present")
+    alarms = 100 * (absent["verdict"] == "present")
+    print(f"\nThe leftover shows a ridge for {100 * absent['has_ridge'].mean():.1f} % of absent metabolites.")
     print_table(
         f"False alarms in %, with 1 % asked for, in {len(alarms)} tests",
         [{"all": alarms.mean()} | alarms.groupby("name").mean().round(1).to_dict()],

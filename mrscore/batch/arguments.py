@@ -111,7 +111,7 @@ def _add_denoise_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_quantify_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--method", help="auto or wavelet")
+    parser.add_argument("--method", help="auto, serrai or wavelet")
     parser.add_argument("--n-lines", type=int, help="how many lines to measure (default: automatic)")
     parser.add_argument("--shape", help="auto, lorentzian, gaussian or voigt")
     priors = ", ".join(each.name for each in built_in_priors())

@@ -104,6 +104,7 @@ def detect(
     amounts = Amounts.of(fitted, measured_residual(fitted, tested))
     signals = _main_peaks_then_others(fitted.names)
     table = verdict_table(fitted, signals, amounts.residual, false_alarm)
+    thresholds = dict(zip(table["name"], table.pop("threshold"), strict=True))
     notes += pulse_assumptions(fitted)
     cautions += spectrum_cautions(amounts, is_phantom)
     selected = np.array(list(signals.values()))
@@ -127,7 +128,7 @@ def detect(
     # Lipids and macromolecules were tested only as rivals.
     metabolites = {name: selector for name, selector in signals.items() if is_metabolite_name(name)}
     table = table[table["name"].isin(metabolites)].reset_index(drop=True)
-    return Detection(table, tested, merged(cautions, scan.cautions), tuple(notes), fitted, metabolites)
+    return Detection(table, tested, merged(cautions, scan.cautions), tuple(notes), fitted, metabolites, thresholds)
 
 
 def _over_creatine(table: pd.DataFrame, selected: FloatArray, amounts: Amounts) -> dict[str, FloatArray]:

@@ -13,8 +13,10 @@ from mrscore.core.history import Step
 from mrscore.core.overview import Overview, ShownAsOverview
 from mrscore.core.scan import Scan
 from mrscore.core.threads import single_threaded
+from mrscore.detection.ridge_evidence import Leftover
 from mrscore.quantification.metabolites.fitted import Fitted
 from mrscore.quantification.metabolites.results import BasisFit, curves_of
+from mrscore.quantification.misfit import misfit_factors
 
 # Added to each amplitude, so that a total whose parts were all fitted as zero is an even mix of them.
 TRACE = 1e-9
@@ -54,6 +56,7 @@ class Detection(ShownAsOverview):
     assumptions: tuple[str, ...]
     _fitted: Fitted
     _selectors: dict[str, FloatArray]
+    _thresholds: dict[str, float]
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -73,6 +76,18 @@ class Detection(ShownAsOverview):
         """The metabolite at amplitude 1, in the fitted lineshape."""
         model, parameters = self._fitted.model, self._fitted.best.parameters
         return self._padded(self._mix(name) @ model.own_fids(parameters) * model.lineshape(parameters))
+
+    def leftover(self, name: str, change: float = 0.0) -> Leftover:
+        """The scan without all other fitted signals and the baseline, over the fitted range.
+
+        Adding some of the metabolite as a `change` would move no other signal, so it needs no new fit.
+        """
+        fitted, signal = self._fitted, self.signal(name)
+        residual = self._padded(fitted.noise_sd * fitted.as_fid(fitted.residual))
+        amplitude = fitted.noise_sd * (self._mix(name) > 0) @ fitted.amplitudes
+        misfit = misfit_factors(np.abs(self._mix(name) @ fitted.unit_spectra)[None] ** 2, fitted.residual)[0]
+        scan = self.scan.with_fid(residual + (amplitude + change) * signal, truth=None)
+        return Leftover(scan, float(misfit * fitted.noise_sd), self._thresholds[name] * signal)
 
     def changed_scan(self, name: str, amplitude: float) -> Scan:
         """The scan with this much of the metabolite added, or taken out."""

@@ -1,6 +1,11 @@
-"""Lemke's test: transform a scan with a metabolite's own wavelet, and look for a ridge at scale 1."""
+"""Lemke's test: transform a scan with a metabolite's own wavelet, and look for a ridge at scale 1.
+
+On the whole scan, as published, any peak in the right place makes that ridge. On what a fit leaves once all other
+signals are taken away, only the metabolite does.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -46,13 +51,27 @@ _RISE_SHARE = 0.15
 _WEAKEST_SHARE = 0.01
 # The lines of a multiplet with the usual coupling of 7 Hz beat with this period.
 _BEAT_S = 0.14
+# In a leftover, noise alone makes a ridge this many SDs high in under 1 run of 100.
+_LEFTOVER_SDS = 3.0
+
+
+class Leftover(NamedTuple):
+    """A scan without its other signals. `faintest` is the metabolite's signal at the least amplitude that counts.
+
+    That is more than noise alone would ask for, because the other signals were fitted to the same noise.
+    """
+
+    scan: Scan
+    noise_sd: float
+    faintest: ComplexArray
 
 
 @dataclass(frozen=True, eq=False)
 class RidgeEvidence:
     """`at_one` is the ridge at scale 1, if any. `main_ppm` is the wavelet's tallest peak.
 
-    `modulus` is that of the transform, averaged along time over the beat of a multiplet.
+    `modulus` is that of the transform, averaged along time over the beat of a multiplet. `noise` is the SD of a
+    coefficient's parts at scale 1. `strength` is the ridge's height, over that noise or a leftover's threshold.
     """
 
     name: str
@@ -63,7 +82,8 @@ class RidgeEvidence:
     labels: list[str]
     at_one: Ridge | None
     main_ppm: float
-    strength_sd: float
+    noise: float
+    strength: float
 
     def row_ppm(self, scan: Scan) -> FloatArray:
         """Where each scale puts the wavelet's tallest peak."""
@@ -76,7 +96,7 @@ def default_linewidth_hz(scan: Scan) -> float:
 
 @single_threaded()
 def ridge_evidence(
-    scan: Scan,
+    source: Scan | Leftover,
     name: str,
     *,
     profile: ComplexArray | None = None,
@@ -89,6 +109,7 @@ def ridge_evidence(
     The scales run from 1 − `scale_span` to 1 + `scale_span`. `single_line` uses the closed-form Lorentzian
     wavelet at the profile's tallest peak instead of the whole profile.
     """
+    scan = source.scan if isinstance(source, Leftover) else source
     require_single_fid(scan, "Detection")
     if linewidth_hz is None:
         linewidth_hz = default_linewidth_hz(scan)
@@ -102,24 +123,35 @@ def ridge_evidence(
     wavelet = LorentzianWavelet(main_hz, t2_s) if single_line else whole
 
     scales = 1 + scale_span * np.linspace(-1, 1, _SCALES)
-    transform = scale_transform(scan.fid, scan.dwell_s, wavelet, scales, duration_s=_DURATION_T2S * t2_s)
+    duration_s = _DURATION_T2S * t2_s
+    transform = scale_transform(scan.fid, scan.dwell_s, wavelet, scales, duration_s)
     modulus = _modulus_without_beats(transform)
-    noise_sd = noise_level(scan) * transform.noise_gain
     scale_step = scales[1] - scales[0]
     scale_per_ppm = scan.frequency_mhz / max(abs(main_hz), 1.0)
-    threshold = _ridge_threshold(modulus, noise_sd, broad_rows=_BROAD_PPM * scale_per_ppm / scale_step)
+    if isinstance(source, Leftover):
+        noise_sd = source.noise_sd * transform.noise_gain
+        faintest = _modulus_without_beats(scale_transform(source.faintest, scan.dwell_s, wavelet, scales, duration_s))
+        threshold = np.maximum(_LEFTOVER_SDS * noise_sd[:, None], faintest[_SCALES // 2])
+    else:
+        noise_sd = noise_level(scan) * transform.noise_gain
+        threshold = _ridge_threshold(modulus, noise_sd, broad_rows=_BROAD_PPM * scale_per_ppm / scale_step)
     shortest_s = _SHORTEST_RIDGE_SHARE / (_BROAD_PPM * scan.frequency_mhz)
     ridges = trace_ridges(modulus, scales, transform.time_s, threshold, shortest_s)
+    unit = float(noise_sd[_SCALES // 2])
+    if isinstance(source, Leftover):
+        # The threshold fades with the metabolite's signal, and what misfit leaves may outlast it.
+        unit = float(threshold[_SCALES // 2].max())
+        ridges = [ridge for ridge in ridges if ridge.modulus.max() > unit]
 
     tolerance = max(_TOLERANCE_PPM * scale_per_ppm, scale_step)
     at_one = next((ridge for ridge in ridges if _stays_at_one(ridge, tolerance, shortest_s)), None)
-    labels = [name if ridge is at_one else _peak_behind(ridge, main_hz, scan) for ridge in ridges]
-    strength_sd = 0.0
-    if at_one is not None:
-        strength_sd = float(at_one.modulus.max() / max(noise_sd[_SCALES // 2], TINY))
-    return RidgeEvidence(
-        name, wavelet, transform, modulus, ridges, labels, at_one, scan.to_ppm(main_hz), strength_sd
-    )
+    if isinstance(source, Leftover):  # other peaks are gone, so a ridge elsewhere is the metabolite's side line
+        labels = [name if ridge is at_one else "" for ridge in ridges]
+    else:
+        labels = [name if ridge is at_one else _peak_behind(ridge, main_hz, scan) for ridge in ridges]
+    strength = 0.0 if at_one is None else float(at_one.modulus.max() / max(unit, TINY))
+    noise = float(noise_sd[_SCALES // 2])
+    return RidgeEvidence(name, wavelet, transform, modulus, ridges, labels, at_one, scan.to_ppm(main_hz), noise, strength)
 
 
 def ridge_table(evidence: RidgeEvidence) -> pd.DataFrame:

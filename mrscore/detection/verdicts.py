@@ -31,7 +31,7 @@ _SMALLEST_P = 1e-12
 def verdict_table(
     fitted: Fitted, selectors: dict[str, FloatArray], residual: ComplexArray, false_alarm: float
 ) -> pd.DataFrame:
-    """A row for each of `selectors`."""
+    """A row for each of `selectors`. `threshold` is the amplitude from which it counts as present."""
     names, selected = np.array(list(selectors)), np.array(list(selectors.values()))
     estimates = estimate(fitted, selected, residual)
     if fitted.start.is_anchored:
@@ -71,6 +71,7 @@ def verdict_table(
             * test_sd
             / estimates.least_left,
             "confused_with": confusions,
+            "threshold": fitted.noise_sd * needed_sds * test_sd,
         }
     )
 

@@ -160,12 +160,11 @@ def evidence_picture(evidence: RidgeEvidence, scan: Scan) -> Picture:
     stride = -(-len(evidence.transform.time_s) // (2 * _TIMES))
     columns = evidence.modulus[order, ::stride].T
     modulus = np.array([np.interp(ppm, row_ppm[order], column) for column in columns])
-    noise = noise_level(scan) * float(evidence.transform.noise_gain[len(scales) // 2])
     ridges = [
         NamedRidge(label, replace(ridge, position=np.interp(ridge.position, scales, row_ppm)))
         for ridge, label in zip(evidence.ridges, evidence.labels, strict=True)
     ]
-    picture = _picture(modulus, ppm, evidence.transform.time_s[::stride], float(modulus.max()) or 1.0, noise)
+    picture = _picture(modulus, ppm, evidence.transform.time_s[::stride], float(modulus.max()) or 1.0, evidence.noise)
     return replace(picture, ridges=ridges[:_MAX_RIDGES], floor_db=max(picture.floor_db, -_EVIDENCE_SPAN_DB))
 
 

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mrscore as mrs
@@ -21,6 +22,8 @@ def verdicts(scan, **options):
 def test_lactate_among_unknown_lipids():
     runs = np.array([trial(FRESH_SEED + run) for run in range(20)])
     assert runs[:, 0, 0].sum() <= 1 and runs[:, 1, 0].sum() >= 18
+    leftover_ridges = np.count_nonzero(runs[:, :, 3], axis=0)
+    assert leftover_ridges[0] <= 1 and leftover_ridges[1] >= 18
 
 
 @pytest.mark.parametrize("echo_time_s", [0.135, 0.144])
@@ -67,8 +70,9 @@ def test_a_profile_of_ones_own_is_found_and_its_twin_makes_it_ambiguous():
 
 
 def test_false_alarms_among_shapes_that_the_fit_does_not_know():
-    verdicts = np.concatenate([unlike_the_model(FRESH_SEED + run) for run in range(20)])
-    assert len(verdicts) > 200 and (verdicts == "present").mean() <= 0.02
+    absent = pd.concat([unlike_the_model(FRESH_SEED + run) for run in range(20)])
+    assert len(absent) > 200 and (absent["verdict"] == "present").mean() <= 0.02
+    assert absent["has_ridge"].mean() <= 0.05
 
 
 def test_lactate_that_real_pulses_cancel_is_found_or_lies_under_its_limit():

@@ -8,7 +8,7 @@ from mrscore.core.arrays import BoolArray
 from mrscore.core.errors import InputError
 from mrscore.core.kinds import describe_kind
 from mrscore.core.scan import Scan
-from mrscore.denoising.estimates import Estimate, from_unit_spectrum, spread_over
+from mrscore.denoising.estimates import Estimate, spread_over
 from mrscore.quantification.metabolites.fitting import run_basis_fit
 from mrscore.quantification.metabolites.starting_values import find_start
 
@@ -36,11 +36,9 @@ def estimate_metabolites(scan: Scan) -> BasisEstimates | None:
     fitted_hz = part.frequency_hz[fitted.band]
     band = (scan.frequency_hz >= fitted_hz[0]) & (scan.frequency_hz <= fitted_hz[-1])
     # The fit may have used only the start of the FID, and so a coarser spectrum.
-    baseline = np.zeros(part.points, complex)
-    baseline[fitted.band] = fitted.baseline * np.exp(2j * np.pi * fitted_hz * part.begin_s)
     signals, baseline = (
         np.pad(fid, (0, scan.points - part.points))
-        for fid in (model.whole_fid(fitted.best.parameters), from_unit_spectrum(baseline))
+        for fid in (model.whole_fid(fitted.best.parameters), fitted.as_fid(fitted.baseline))
     )
     return BasisEstimates(
         Estimate(signals, spread_over(band, model.freedom(fitted.best))),

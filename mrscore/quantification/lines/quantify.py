@@ -14,10 +14,10 @@ from mrscore.quantification.lines.joint import quantify_freely, quantify_with_pr
 from mrscore.quantification.lines.line_search import SHAPES
 from mrscore.quantification.lines.priors import built_in_sheet
 from mrscore.quantification.lines.results import Quantified
-from mrscore.quantification.lines.serrai import quantify_by_wavelets
+from mrscore.quantification.lines.serrai import MEASURES, quantify_by_wavelets
 from mrscore.quantification.lines.tissue_fit import quantify_tissue
 
-METHODS = ("auto", "wavelet")
+METHODS = ("auto", *MEASURES)
 MAX_LINES = 40
 # A line has four parameters, and gets at least twice as many real numbers to set them.
 _MIN_POINTS_A_LINE = 4
@@ -42,9 +42,10 @@ def quantify(
     ----------
     scan : Scan
         One FID, usually from `preprocess`.
-    method : {"auto", "wavelet"}
-        `"auto"` fits all lines together in the time domain, and gives Cramér–Rao uncertainties. `"wavelet"`
-        peels them one by one as Serrai et al. (1997) do, and gives none.
+    method : {"auto", "serrai", "wavelet"}
+        `"auto"` fits all lines together in the time domain, and gives Cramér–Rao uncertainties. The others
+        peel them one by one, and give none. `"serrai"` reads each off its ridge as Serrai et al. (1997) do, and
+        `"wavelet"` fits it to that ridge by least squares, which stands noise and overlap better.
     n_lines : int, optional
         How many lines, up to 40. By default the noise level says when to stop.
     prior : str, path or DataFrame, optional
@@ -56,7 +57,7 @@ def quantify(
     range_ppm : pair of float, optional
         Where to report lines. A sheet's other lines are still fitted, so that their skirts bias nothing.
     window_hz : float
-        The broadening by the wavelet method's exponential window. About a linewidth helps in a noisy scan.
+        The broadening by the peeling methods' exponential window. About a linewidth helps in a noisy scan.
 
     Returns
     -------
@@ -78,12 +79,12 @@ def quantify(
     window_hz = check_range("window_hz", window_hz, 0, _WIDEST_WINDOW_SHARE / scan.dwell_s, "Hz")
     band_hz = scan.band_hz(range_ppm)
 
-    if method == "wavelet":
+    if method in MEASURES:
         if prior is not None or shape not in ("auto", "lorentzian"):
             raise InputError(
-                'The wavelet method takes no prior knowledge and only Lorentzian lines. Use method="auto".'
+                f'The {method} method takes no prior knowledge and only Lorentzian lines. Use method="auto".'
             )
-        return quantify_by_wavelets(scan, n_lines, band_hz, window_hz)
+        return quantify_by_wavelets(scan, method, n_lines, band_hz, window_hz)
     if window_hz > 0:
         raise InputError(
             'A window would only cost the joint fit precision. Leave window_hz out, or use method="wavelet".'

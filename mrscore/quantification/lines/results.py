@@ -29,14 +29,22 @@ _NO_LINES = Caution(
 
 
 @dataclass(frozen=True, eq=False)
+class RidgeTrace:
+    """A ridge as it is and as the line explains it, each without the wavelet's own turning."""
+
+    time_s: FloatArray
+    measured: ComplexArray
+    fitted: ComplexArray
+
+
+@dataclass(frozen=True, eq=False)
 class LineTrace:
-    """How the wavelet method found one line: each tuning, each narrowing, and the row that it kept."""
+    """How a line was peeled: each tuning, each narrowing with its ridge, and which of those is `kept`."""
 
     tuning_ppm: FloatArray
     narrowing: pd.DataFrame
-    time_s: FloatArray
-    modulus: FloatArray
-    fitted_modulus: FloatArray
+    ridges: tuple[RidgeTrace, ...]
+    kept: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -116,7 +116,7 @@ def likely_neighbour(row: Row, alone: RowModel, scale: float) -> complex:
 
 
 def regress_modulus(row: Row, model: RowModel) -> tuple[complex, complex]:
-    """The paper's estimate: A and T2* from the modulus (Eq. 35), the phase from the phase. Returns rate, amplitude."""
+    """A last touch to A and T2* from the modulus alone (Eq. 35). Returns the rate and the amplitude."""
     rate, amplitude, others = model.rates[0], model.amplitudes[0], model.interference
 
     def line(parameters: FloatArray) -> tuple[complex, complex]:

@@ -4,6 +4,9 @@ from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+from scipy import fft
+
 from mrscore.core.arrays import BoolArray, ComplexArray, FloatArray
 from mrscore.core.scan import Scan
 from mrscore.quantification.least_squares import Minimum
@@ -52,6 +55,12 @@ class Fitted:
     @property
     def residual(self) -> ComplexArray:
         return self.model.data - self.amplitudes @ self.unit_spectra - self.baseline
+
+    def as_fid(self, spectrum: ComplexArray) -> ComplexArray:
+        """The FID that has this spectrum in the band, and nothing outside it."""
+        whole = np.zeros(self.scan.points, complex)
+        whole[self.band] = spectrum * np.exp(2j * np.pi * self.scan.frequency_hz[self.band] * self.scan.begin_s)
+        return np.asarray(fft.ifft(fft.ifftshift(whole), norm="ortho"))
 
     def without(self, left_out: BoolArray) -> "Fitted":
         """The best that the other components can do alone."""
