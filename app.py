@@ -21,8 +21,12 @@ with page(
         overlaid = overlay_control(work)
         width_factor = wavelet_width_control()
         st.markdown("**Simulated demos**")
+        stories = st.container(gap="xsmall")
+        help_text = "The experiments of the four papers that mrscore builds on, to repeat and vary."
+        papers = st.popover("The four papers", width="stretch", help=help_text)
         for name, demo in DEMOS.items():
-            st.button(demo.title, width="stretch", on_click=start_demo, args=(name,), help=demo.teaser)
+            place = papers if demo.is_from_a_paper else stories
+            place.button(demo.title, width="stretch", on_click=start_demo, args=(name,), help=demo.teaser)
         st.caption("For research and teaching, not for diagnosis.")
     screen.show(lambda: overlaid_scene(welcome_scene(work, width_factor()), work, overlaid))
     sections = {"Your scans side by side": library_section} if len(state.library()) > 1 else {}

@@ -162,11 +162,10 @@ def slider_thumb(page, label):
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
 
-def full_screenshot(page, path):
-    """Streamlit scrolls inside its own frame, so the window has to grow to show all of a page."""
-    size = page.viewport_size
-    height = page.get_by_test_id("stMain").evaluate("main => main.scrollHeight")
-    page.set_viewport_size({"width": size["width"], "height": max(height, size["height"])})
+def tab_screenshot(page, path):
+    """Of the tabs under the main figure. Streamlit scrolls inside its own frame, so the window has to hold them."""
+    size, details = page.viewport_size, page.locator(".st-key-details")
+    page.set_viewport_size({"width": size["width"], "height": int(details.bounding_box()["height"]) + 100})
     page.wait_for_timeout(500)
-    page.screenshot(path=path)
+    details.screenshot(path=path)
     page.set_viewport_size(size)

@@ -57,7 +57,9 @@ def trial(seed):
     scores = []
     for result in (absent, *(mrs.detect(brain(seed, times * sd)) for times in (5, 2.5))):
         row, plain = result.table.set_index("name").loc["Lac"], ridge_evidence(result.scan, "Lac")
-        scores.append((row["verdict"] == "present", -row["p_value"], plain.strength, leftover_ridge(result, "Lac")))
+        scores.append(
+            (row["verdict"] == "present", -row["p_value"], plain.strength, leftover_ridge(result, "Lac"))
+        )
     return scores
 
 

@@ -49,11 +49,15 @@ def correlations(seed, method):
         ((0.012, 0.016), (0.01, 0.012), 70, (300, 3000)),  # two broad lines
     ):
         first = line(first_s)
-        results.append(measured([first, line(second_s, first[0] + apart_hz, second_amplitudes)], method, n_lines=2))
+        results.append(
+            measured([first, line(second_s, first[0] + apart_hz, second_amplitudes)], method, n_lines=2)
+        )
     first = line((0.08, 0.15), amplitude_range=(1500, 3000))
     pair = [first, line((0.03, 0.06), first[0] + 50, (1500, 3000))]
     for noise_sd, window_s in ((0, np.inf), (200, 0.145), (300, 0.08), (400, 0.05)):
-        results.append(measured(pair, method, seed + noise_sd, noise_sd, n_lines=2, window_hz=1 / (np.pi * window_s)))
+        results.append(
+            measured(pair, method, seed + noise_sd, noise_sd, n_lines=2, window_hz=1 / (np.pi * window_s))
+        )
     table = pd.concat(results)
     assert len(table) == 20
     return {name: np.corrcoef(table[name], table[f"true_{name}"])[0, 1] for name in PAPER}
@@ -63,7 +67,9 @@ def main():
     rows = []
     for method in ("serrai", "wavelet"):
         errors = [worst_noise_free_error(FRESH_SEED + run, method) for run in range(200)]
-        print(f"{method}: worst error of amplitude or T2* in 200 noise-free spectra: {100 * np.max(errors):.2f} %")
+        print(
+            f"{method}: worst error of amplitude or T2* in 200 noise-free spectra: {100 * np.max(errors):.2f} %"
+        )
         runs = pd.DataFrame([correlations(FRESH_SEED + run, method) for run in range(50)]).fillna(0)
         rows += [
             {

@@ -7,7 +7,7 @@ import streamlit as st
 from mrscore.ui.shell.frame import page
 from mrscore.detection.detect import detect
 from mrscore.formats.bases.load_basis import load_basis
-from mrscore.ui.detect.evidence import evidence_controls, evidence_scene, wavelet_section
+from mrscore.ui.detect.evidence import evidence_controls, evidence_scene, ridges_section, wavelet_section
 from mrscore.ui.detect.verdicts import chosen_metabolite, table_section, verdict_buttons, why_unsuited
 from mrscore.ui.shell import controls, own_files, state
 from mrscore.ui.shell.basis_choice import basis_controls
@@ -55,6 +55,7 @@ with page(
     screen.show(lambda: evidence_scene(result, name, wavelet()))
     sections: Sections = {
         "Table": partial(table_section, result),
-        "The wavelet": lambda: wavelet_section(evidence_scene(result, name, wavelet())),
+        "Ridges side by side": lambda: ridges_section(result, name, wavelet()),
+        "The wavelet": lambda: wavelet_section(result, name, wavelet()),
     }
     screen.tabs(sections, "detect_tab")

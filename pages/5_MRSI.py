@@ -10,6 +10,7 @@ from mrscore.imaging.map_metabolites import METHODS, map_metabolites
 from mrscore.imaging.results import Maps
 from mrscore.ui.mrsi import sections
 from mrscore.ui.mrsi.main_map import main_map, map_choice, shown_slice
+from mrscore.ui.mrsi.paper_tables import paper_tables_section
 from mrscore.ui.mrsi.regions import brush_control, regions_section
 from mrscore.ui.mrsi.voxel import voxel_scene, voxel_section
 from mrscore.ui.shell import controls, own_files, state
@@ -73,6 +74,8 @@ with page("MRSI", PURPOSE, side_px=410) as screen:
         "All spectra": partial(sections.spectra_section, shown),
         "Denoising": partial(sections.denoising_section, shown),
     }
+    if method == "wavelet":
+        views["The paper's tables"] = partial(paper_tables_section, shown, settings)
     if scan.truth is not None and scan.truth.maps:
         views["Truth"] = partial(sections.truth_section, shown)
     screen.tabs(views, "mrsi_tab")

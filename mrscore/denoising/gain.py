@@ -76,7 +76,9 @@ def reference_for(scan: Scan) -> Estimate:
     # Zero filling gives the spectrum more points, which share the freedom.
     coarse, fine = (fft.fftshift(fft.fftfreq(points)) for points in (len(best.fid), scan.points))
     places = np.searchsorted(fine, coarse).clip(max=scan.points - 1)
-    return Estimate(in_scan_units(best.fid, scan), np.bincount(places, best.freedom, scan.points))
+    return Estimate(
+        in_scan_units(best.fid, scan), np.bincount(places, best.freedom, scan.points).astype(float)
+    )
 
 
 def estimate_gain(raw: Scan, fid: ComplexArray, band: BoolArray | None = None) -> Gain:

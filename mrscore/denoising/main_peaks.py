@@ -25,16 +25,12 @@ _SHOULDER_WIDTHS = 1.5
 
 @dataclass(frozen=True, eq=False)
 class Peaks:
-    """The main peaks of a signal. A row of `height`, `area` or `size`, times a FID, is 1 if the FID has that peak right.
-
-    The size is the match with a line of the peak's own width, which noise disturbs least.
-    """
+    """The main peaks of a signal. A row of `height` or `area`, times a FID, is 1 if the FID has that peak right."""
 
     names: list[str]
     signal: ComplexArray
     height: ComplexArray
     area: ComplexArray
-    size: ComplexArray
 
     def errors_percent(self, fid: ComplexArray) -> tuple[FloatArray, FloatArray]:
         """Of each peak's height, and of its area."""
@@ -67,16 +63,14 @@ def main_peaks(scan: Scan) -> Peaks:
     height = np.exp(-2j * np.pi * lines.frequency_hz[:, None] * scan.time_s)
     # A sum over a stretch of the spectrum is a sinc window on the FID.
     area = height * np.sinc(2 * lines.width_hz[:, None] * scan.time_s)
-    size = height * np.exp(-np.pi * lines.width_hz[:, None] * (scan.time_s - scan.begin_s))
-    size[:, acquired_points(scan.fid) :] = 0
     has_signal = np.abs(height @ signal) * np.abs(area @ signal) > 0
     names = list(itertools.compress(lines.names, has_signal))
-    rows = (each[has_signal] for each in (height, area, size))
+    rows = (each[has_signal] for each in (height, area))
     return Peaks(names, signal, *(each / (each @ signal)[:, None] for each in rows))
 
 
 def peak_changes(raw: Scan, fid: ComplexArray) -> pd.DataFrame:
-    """How much larger each main peak is in `fid` than it should be, in %.
+    """How much taller each main peak is in `fid` than it should be, in %.
 
     Without a truth the yardstick is the raw scan, which is noisy but has no bias. The SD is then that of its noise.
     """
@@ -86,21 +80,23 @@ def peak_changes(raw: Scan, fid: ComplexArray) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "peak": peaks.names,
-            "change_percent": 100 * (peaks.size @ (fid - yardstick)).real,
-            "change_percent_sd": 100 * noise_sd * np.linalg.norm(peaks.size, axis=1),
+            "change_percent": 100 * (peaks.height @ (fid - yardstick)).real,
+            "change_percent_sd": 100
+            * noise_sd
+            * np.linalg.norm(peaks.height[:, : acquired_points(raw.fid)], axis=1),
         }
     )
 
 
 def _strongest_true_lines(table: pd.DataFrame) -> _Lines:
-    table = table.nlargest(_MAX_PEAKS, "amplitude").sort_values("ppm", ascending=False)
-    names = list(table["name"])
-    labels = [
-        f"{name} {ppm:.2f}" if names.count(name) > 1 else name
-        for name, ppm in zip(names, table["ppm"], strict=True)
-    ]
+    table = table.assign(
+        height=table["amplitude"] * table["t2_s"].clip(upper=1 / (np.pi * table["gauss_hz"]))
+    )
+    # A multiplet is one peak, which its tallest line stands for.
+    table = table.sort_values("height", ascending=False).drop_duplicates("name").head(_MAX_PEAKS)
+    table = table.sort_values("ppm", ascending=False)
     width_hz = 1 / (np.pi * table["t2_s"]) + table["gauss_hz"]
-    return _Lines(labels, table["frequency_hz"].to_numpy(), width_hz.to_numpy())
+    return _Lines(list(table["name"]), table["frequency_hz"].to_numpy(), width_hz.to_numpy())
 
 
 def _strongest_found_lines(scan: Scan) -> _Lines:
@@ -115,5 +111,9 @@ def _strongest_found_lines(scan: Scan) -> _Lines:
         if is_peak[index] and (distance_hz > _SHOULDER_WIDTHS * width_hz[chosen]).all():
             chosen.append(index)
     chosen = sorted(chosen[:_MAX_PEAKS], key=lambda index: frequency_hz[index])
-    labels = [f"{name_peak(scan.nucleus, place)} {place:z.2f}".strip() for place in ppm[chosen]]
+    names = [name_peak(scan.nucleus, place) for place in ppm[chosen]]
+    labels = [
+        name if name and names.count(name) == 1 else f"{name} {place:z.2f} ppm".strip()
+        for name, place in zip(names, ppm[chosen], strict=True)
+    ]
     return _Lines(labels, frequency_hz[chosen], width_hz[chosen])

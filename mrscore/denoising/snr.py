@@ -47,7 +47,7 @@ def snr_near_peaks_db(
     """Within 100 Hz around each peak: Ahmed's SNR with a bar."""
     frequency_hz = fft.fftshift(fft.fftfreq(len(fid), dwell_s))
     distance_hz: FloatArray = np.abs(frequency_hz[:, None] - np.array(list(peaks_hz)))
-    near = (distance_hz <= PEAK_WINDOW_HZ / 2).any(axis=1)
+    near = np.asarray((distance_hz <= PEAK_WINDOW_HZ / 2).any(axis=1))
     return snr_in_band_db(fid, clean, near)
 
 

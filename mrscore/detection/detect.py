@@ -128,7 +128,9 @@ def detect(
     # Lipids and macromolecules were tested only as rivals.
     metabolites = {name: selector for name, selector in signals.items() if is_metabolite_name(name)}
     table = table[table["name"].isin(metabolites)].reset_index(drop=True)
-    return Detection(table, tested, merged(cautions, scan.cautions), tuple(notes), fitted, metabolites, thresholds)
+    return Detection(
+        table, tested, merged(cautions, scan.cautions), tuple(notes), fitted, metabolites, thresholds
+    )
 
 
 def _over_creatine(table: pd.DataFrame, selected: FloatArray, amounts: Amounts) -> dict[str, FloatArray]:

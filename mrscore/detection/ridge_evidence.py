@@ -71,7 +71,8 @@ class RidgeEvidence:
     """`at_one` is the ridge at scale 1, if any. `main_ppm` is the wavelet's tallest peak.
 
     `modulus` is that of the transform, averaged along time over the beat of a multiplet. `noise` is the SD of a
-    coefficient's parts at scale 1. `strength` is the ridge's height, over that noise or a leftover's threshold.
+    coefficient's parts at scale 1. `strength` is the ridge's height, over that noise or, in a leftover, over
+    `least_ridge`, the height that a ridge needs there.
     """
 
     name: str
@@ -83,6 +84,7 @@ class RidgeEvidence:
     at_one: Ridge | None
     main_ppm: float
     noise: float
+    least_ridge: float
     strength: float
 
     def row_ppm(self, scan: Scan) -> FloatArray:
@@ -130,28 +132,43 @@ def ridge_evidence(
     scale_per_ppm = scan.frequency_mhz / max(abs(main_hz), 1.0)
     if isinstance(source, Leftover):
         noise_sd = source.noise_sd * transform.noise_gain
-        faintest = _modulus_without_beats(scale_transform(source.faintest, scan.dwell_s, wavelet, scales, duration_s))
+        faintest = _modulus_without_beats(
+            scale_transform(source.faintest, scan.dwell_s, wavelet, scales, duration_s)
+        )
         threshold = np.maximum(_LEFTOVER_SDS * noise_sd[:, None], faintest[_SCALES // 2])
     else:
         noise_sd = noise_level(scan) * transform.noise_gain
         threshold = _ridge_threshold(modulus, noise_sd, broad_rows=_BROAD_PPM * scale_per_ppm / scale_step)
     shortest_s = _SHORTEST_RIDGE_SHARE / (_BROAD_PPM * scan.frequency_mhz)
     ridges = trace_ridges(modulus, scales, transform.time_s, threshold, shortest_s)
-    unit = float(noise_sd[_SCALES // 2])
+    noise, least_ridge = float(noise_sd[_SCALES // 2]), 0.0
     if isinstance(source, Leftover):
         # The threshold fades with the metabolite's signal, and what misfit leaves may outlast it.
-        unit = float(threshold[_SCALES // 2].max())
-        ridges = [ridge for ridge in ridges if ridge.modulus.max() > unit]
+        least_ridge = float(threshold[_SCALES // 2].max())
+        ridges = [ridge for ridge in ridges if ridge.modulus.max() > least_ridge]
 
     tolerance = max(_TOLERANCE_PPM * scale_per_ppm, scale_step)
     at_one = next((ridge for ridge in ridges if _stays_at_one(ridge, tolerance, shortest_s)), None)
-    if isinstance(source, Leftover):  # other peaks are gone, so a ridge elsewhere is the metabolite's side line
+    if isinstance(
+        source, Leftover
+    ):  # other peaks are gone, so a ridge elsewhere is the metabolite's side line
         labels = [name if ridge is at_one else "" for ridge in ridges]
     else:
         labels = [name if ridge is at_one else _peak_behind(ridge, main_hz, scan) for ridge in ridges]
-    strength = 0.0 if at_one is None else float(at_one.modulus.max() / max(unit, TINY))
-    noise = float(noise_sd[_SCALES // 2])
-    return RidgeEvidence(name, wavelet, transform, modulus, ridges, labels, at_one, scan.to_ppm(main_hz), noise, strength)
+    strength = 0.0 if at_one is None else float(at_one.modulus.max() / max(least_ridge or noise, TINY))
+    return RidgeEvidence(
+        name,
+        wavelet,
+        transform,
+        modulus,
+        ridges,
+        labels,
+        at_one,
+        scan.to_ppm(main_hz),
+        noise,
+        least_ridge,
+        strength,
+    )
 
 
 def ridge_table(evidence: RidgeEvidence) -> pd.DataFrame:

@@ -65,7 +65,7 @@ _SAMPLED_VOXELS = 2048
 
 
 @dataclass(frozen=True, eq=False)
-class _Region:
+class Region:
     """The region of interest: `inside` marks it in the zero-filled spectrum of the first `points` samples."""
 
     scan: Scan
@@ -74,7 +74,7 @@ class _Region:
     ppm: FloatArray
 
     @classmethod
-    def around(cls, peaks: tuple[KnownPeak, ...], scan: Scan) -> "_Region":
+    def around(cls, peaks: tuple[KnownPeak, ...], scan: Scan) -> "Region":
         margin_ppm = _MARGIN_LINEWIDTHS * scan.facts.linewidth_ppm
         low_ppm = min(peak.ppm for peak in peaks) - margin_ppm
         high_ppm = max(peak.ppm for peak in peaks) + margin_ppm
@@ -87,6 +87,12 @@ class _Region:
                 "The FID is too short to show the peaks apart. Export the grid with more points."
             )
         return cls(scan, points, inside, ppm[inside])
+
+    @classmethod
+    def whole(cls, region: "Region") -> "Region":
+        """The whole band, on the same points as `region`."""
+        frequency_hz = fft.fftshift(fft.fftfreq(len(region.inside), region.scan.dwell_s))
+        return cls(region.scan, region.points, np.ones_like(region.inside), region.scan.to_ppm(frequency_hz))
 
     @property
     def step_ppm(self) -> float:
@@ -108,12 +114,12 @@ class _Region:
         return steps.separate_peak(thresholded, search, reach)
 
 
-class _Pipeline:
+class Pipeline:
     """The paper's steps, set up for one grid."""
 
     def __init__(self, scan: Scan, threshold: float, baseline_widths: float, wavelet: str) -> None:
         self.peaks = _mapped_peaks(scan)
-        self.region = _Region.around(self.peaks, scan)
+        self.region = Region.around(self.peaks, scan)
         baseline_points = baseline_widths * scan.facts.linewidth_ppm / self.region.step_ppm
         self.basis = steps.Decomposition(wavelet, levels=max(round(np.log2(baseline_points)), 1))
         fids = scan.fid.reshape(-1, scan.points)
@@ -187,7 +193,7 @@ def _mapped_peaks(scan: Scan) -> tuple[KnownPeak, ...]:
 
 
 def map_by_wavelets(scan: Scan, threshold: float, baseline_widths: float, wavelet: str) -> Maps:
-    pipeline = _Pipeline(scan, threshold, baseline_widths, wavelet)
+    pipeline = Pipeline(scan, threshold, baseline_widths, wavelet)
     fids = scan.fid.reshape(-1, scan.points)
     is_bad = np.zeros(len(fids), bool)
     tallest = np.zeros(len(fids))

@@ -247,7 +247,7 @@ def _layout(
         "annotations": [],
         "images": [_colour_key(picture)],
         "shapes": [band(*span, _LOST, y0=_LOWER_HEIGHT + gap) for span in scene.shaded_ppm],
-        "coloraxis": colour_bar(picture) | {"showscale": False},
+        "coloraxis": colour_bar(picture.floor_db) | {"showscale": False},
     }
     if scene.evidence is not None:
         layout["annotations"] += _scale_ticks(scene, range_ppm)

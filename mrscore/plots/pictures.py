@@ -26,6 +26,7 @@ _ENDED_SD, _ENDED_SHARE = 5.0, 0.03
 _DARKEST_SD, _SPANS_DB = 1.6, (14, 38)
 # A metabolite's wavelet matches every broad signal a little, so its colours span less.
 _EVIDENCE_SPAN_DB = 26
+_BRIGHT_THRESHOLDS = 2
 _MAX_RIDGES = 16
 _MAX_KEPT = 8
 
@@ -140,9 +141,8 @@ def morlet_picture(scan: Scan, framing: Framing, names: Sequence[tuple[str, floa
         if not name and np.ptp(ridge.time_s) < scalogram.edge_s:
             continue
         named.append(NamedRidge("" if name in [each.name for each in named] else name, ridge))
-    modulus = np.abs(scalogram.coefficients.T)
-    picture = _picture(modulus, scalogram.ppm, scalogram.time_s, framing.top, framing.noise)
-    return replace(picture, ridges=named, width_s=framing.width_s)
+    level_db, floor_db = _levels(np.abs(scalogram.coefficients.T), framing.top, framing.noise)
+    return Picture(level_db, scalogram.ppm, scalogram.time_s, floor_db, named, framing.width_s)
 
 
 def _name_at(ppm: float, scan: Scan, names: Sequence[tuple[str, float]] | None, reach_ppm: float) -> str:
@@ -152,26 +152,33 @@ def _name_at(ppm: float, scan: Scan, names: Sequence[tuple[str, float]] | None, 
     return name if abs(at_ppm - ppm) <= 1.5 * reach_ppm else ""
 
 
+def evidence_levels(evidence: RidgeEvidence) -> tuple[FloatArray, float]:
+    """In dB, as scales × times, and where the colours end. What is under a leftover's threshold stays dim."""
+    top = max(float(evidence.modulus.max()), _BRIGHT_THRESHOLDS * evidence.least_ridge) or 1.0
+    level_db, floor_db = _levels(evidence.modulus, top, evidence.noise)
+    return level_db, max(floor_db, -_EVIDENCE_SPAN_DB)
+
+
 def evidence_picture(evidence: RidgeEvidence, scan: Scan) -> Picture:
     """Each scale lies under the place where it stretches the wavelet's tallest peak to."""
     row_ppm, scales = evidence.row_ppm(scan), evidence.transform.scales
     order = np.argsort(row_ppm)
     ppm = np.linspace(row_ppm.max(), row_ppm.min(), _ROWS)
     stride = -(-len(evidence.transform.time_s) // (2 * _TIMES))
-    columns = evidence.modulus[order, ::stride].T
-    modulus = np.array([np.interp(ppm, row_ppm[order], column) for column in columns])
-    ridges = [
-        NamedRidge(label, replace(ridge, position=np.interp(ridge.position, scales, row_ppm)))
-        for ridge, label in zip(evidence.ridges, evidence.labels, strict=True)
-    ]
-    picture = _picture(modulus, ppm, evidence.transform.time_s[::stride], float(modulus.max()) or 1.0, evidence.noise)
-    return replace(picture, ridges=ridges[:_MAX_RIDGES], floor_db=max(picture.floor_db, -_EVIDENCE_SPAN_DB))
+    level_db, floor_db = evidence_levels(evidence)
+    level_db = np.array([np.interp(ppm, row_ppm[order], column) for column in level_db[order, ::stride].T])
+    ridges: list[NamedRidge] = []
+    for ridge, label in zip(evidence.ridges, evidence.labels, strict=True):
+        is_taken = ridge is not evidence.at_one and label in (evidence.name, *(each.name for each in ridges))
+        in_ppm = replace(ridge, position=np.interp(ridge.position, scales, row_ppm))
+        ridges.append(NamedRidge("" if is_taken else label, in_ppm))
+    return Picture(level_db, ppm, evidence.transform.time_s[::stride], floor_db, ridges[:_MAX_RIDGES])
 
 
-def _picture(modulus: FloatArray, ppm: FloatArray, time_s: FloatArray, top: float, noise: float) -> Picture:
+def _levels(modulus: FloatArray, top: float, noise: float) -> tuple[FloatArray, float]:
     noise_db = float(20 * np.log10(max(noise / top, 1e-6)))
     # Where nothing stands over the noise, the noise still has to be dark.
     raised_db = max(noise_db + 20 * np.log10(_DARKEST_SD) + _SPANS_DB[0], 0)
     floor_db = max(noise_db + 20 * np.log10(_DARKEST_SD) - raised_db, -_SPANS_DB[1])
     level_db = 20 * np.log10(np.maximum(modulus / top, 1e-6)) - raised_db
-    return Picture(level_db, ppm, time_s, float(floor_db))
+    return level_db, float(floor_db)

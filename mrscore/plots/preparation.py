@@ -67,7 +67,7 @@ def echo_figure(uncut: Scan, cleaned: Scan) -> go.Figure:
         traces,
         height=440,
         annotations=headings,
-        coloraxis=colour_bar(panels[0]),
+        coloraxis=colour_bar(panels[0].floor_db),
         yaxis=axis("Time (ms)", domain=[0, 0.56]),
         yaxis2=axis("Real spectrum", domain=[0.6, 1], showticklabels=False),
         **layout,

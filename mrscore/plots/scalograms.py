@@ -43,8 +43,8 @@ def level_trace(picture: Picture, **more: Any) -> dict[str, Any]:
     }
 
 
-def colour_bar(picture: Picture) -> dict[str, Any]:
-    return colour_axis("Strength (dB)", picture.floor_db, 0, _COLOURS)
+def colour_bar(floor_db: float) -> dict[str, Any]:
+    return colour_axis("Strength (dB)", floor_db, 0, _COLOURS)
 
 
 @cache
@@ -81,7 +81,7 @@ def scalogram_figure(
             )
         layout[f"xaxis{suffix}"] = ppm_axis(range_ppm, domain=[left, right], matches="x" if suffix else None)
     layout["yaxis"] = axis("Time (ms)", range=list(ends_ms))
-    return new_figure(traces, height, coloraxis=colour_bar(picture), **layout)
+    return new_figure(traces, height, coloraxis=colour_bar(picture.floor_db), **layout)
 
 
 def transform_figure(scalogram: Scalogram) -> go.Figure:
@@ -93,7 +93,7 @@ def transform_figure(scalogram: Scalogram) -> go.Figure:
     return new_figure(
         [level_trace(picture)],
         380,
-        coloraxis=colour_bar(picture),
+        coloraxis=colour_bar(picture.floor_db),
         xaxis=ppm_axis((scalogram.ppm[0], scalogram.ppm[-1])),
         yaxis=axis("Time (ms)"),
     )

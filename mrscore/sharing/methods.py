@@ -50,7 +50,7 @@ _METHODS = {
     ),
     "quantify": ("Lines were fitted together in the time domain, with Cramér–Rao uncertainties", ""),
     "quantify_beside": (
-        "For comparison, they were peeled one by one with Morlet wavelets",
+        "For comparison, they were peeled one by one with Morlet wavelets, as published and by least squares",
         "Serrai H, Senhadji L, de Certaines JD, Coatrieux JL. Time domain quantification of amplitude, chemical shift, "
         "apparent relaxation time T2*, and phase by wavelet transform analysis. J Magn Reson 1997.",
     ),

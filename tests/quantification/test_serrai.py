@@ -66,9 +66,7 @@ def test_pure_noise_has_no_lines(method):
 @each_method
 def test_a_range_leaves_other_lines_out(method):
     scan = lines_scan([(-200, 5, 0.1), (100, 1, 0.05)], noise_sd=0.02)
-    assert list(mrs.quantify(scan, method, range_ppm=(-2, 0)).table["ppm"]) == pytest.approx(
-        [-1], abs=0.01
-    )
+    assert list(mrs.quantify(scan, method, range_ppm=(-2, 0)).table["ppm"]) == pytest.approx([-1], abs=0.01)
 
 
 def slow_lines_error():
@@ -107,7 +105,9 @@ def test_the_numbers_are_those_of_the_ridge_that_is_shown():
 @each_method
 def test_a_line_that_cancels_its_neighbour_is_found(method):
     scan = lines_scan([(35.8, 806 * np.exp(-0.78j), 0.111), (45.8, 1936 * np.exp(1.56j), 0.036)])
-    assert sorted(mrs.quantify(scan, method, n_lines=2).table["amplitude"]) == pytest.approx([806, 1936], rel=0.01)
+    assert sorted(mrs.quantify(scan, method, n_lines=2).table["amplitude"]) == pytest.approx(
+        [806, 1936], rel=0.01
+    )
 
 
 def test_lines_that_narrowing_cannot_part_get_a_caution():

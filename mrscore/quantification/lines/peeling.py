@@ -144,5 +144,3 @@ def first_decay(fid: ComplexArray, center: float, ridge: RidgeEnd) -> float:
     middle_height, end_height = np.abs(morlet_row(fid, center, ridge.width, np.array([end / 2, end]))) + TINY
     decay = 2 * np.log(middle_height / end_height) / end
     return float(np.clip(decay, 0.5 / end, 2 / ridge.width))
-
-

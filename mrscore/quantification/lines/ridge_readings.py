@@ -5,6 +5,8 @@ decay come from the ridge's modulus, and the phase from its phase (Eq. 36). None
 the wavelet is narrowed until the ripple that a neighbour leaves on the ridge, the Z of Eq. 28, has vanished.
 """
 
+import math
+
 import numpy as np
 from scipy import optimize
 
@@ -66,7 +68,7 @@ def _clear_times(
 ) -> FloatArray | None:
     """After the overhang, and before the line meets the noise or the FID's end. None if that is too short."""
     life = -1 / rate.real
-    leak_sds = max(_LEAK_SHARE * abs(fid[0]) / (noise + TINY), np.e)
+    leak_sds = max(_LEAK_SHARE * abs(fid[0]) / (noise + TINY), math.e)
     overhang_widths = min(np.sqrt(2 * np.log(leak_sds)), _OVERHANG_WIDTHS)
     # A decay moves the weight of the window to earlier times, and so towards the start.
     start = overhang_widths * width + width**2 / life
@@ -75,7 +77,9 @@ def _clear_times(
         return None
     times = np.linspace(start, end, _ROW_SAMPLES)
     start_height = np.abs(morlet_row(fid, rate.imag, width, times[:4])).mean()
-    is_clear = start_height * np.exp((start - times) / life) > _ROW_END_SDS * noise * np.exp(-window_decay * times)
+    is_clear = start_height * np.exp((start - times) / life) > _ROW_END_SDS * noise * np.exp(
+        -window_decay * times
+    )
     end = times[is_clear].max(initial=start)
     return np.linspace(start, end, _ROW_SAMPLES) if end - start >= _SHORTEST_ROW_WIDTHS * width else None
 

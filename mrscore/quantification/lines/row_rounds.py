@@ -53,7 +53,9 @@ class _Round:
     @property
     def narrowing(self) -> Narrowing:
         fitted_row = self.amplitude * self.row.shape(self.rate) + self.model.interference
-        return Narrowing(self.rate, self.amplitude, self.model.neighbour_share(self.row), self.row, fitted_row)
+        return Narrowing(
+            self.rate, self.amplitude, self.model.neighbour_share(self.row), self.row, fitted_row
+        )
 
     def badness(self) -> tuple[bool, float]:
         """A wide window blurs the decay that it is meant to measure, so a later round has to fit clearly better."""

@@ -69,7 +69,9 @@ def _trace(line: PeeledLine, scan: Scan, size: float) -> LineTrace:
     narrowings, ridges = [], []
     for each in line.narrowings:
         t2_s = -scan.dwell_s / each.rate.real
-        narrowings.append((each.row.width * scan.dwell_s, size * abs(each.amplitude), t2_s, each.neighbour_share))
+        narrowings.append(
+            (each.row.width * scan.dwell_s, size * abs(each.amplitude), t2_s, each.neighbour_share)
+        )
         unturning = size * np.exp(-1j * each.row.center * each.row.times)
         time_s = scan.begin_s + each.row.times * scan.dwell_s
         ridges.append(RidgeTrace(time_s, unturning * each.row.values, unturning * each.fitted_row))

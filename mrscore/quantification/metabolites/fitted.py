@@ -59,7 +59,9 @@ class Fitted:
     def as_fid(self, spectrum: ComplexArray) -> ComplexArray:
         """The FID that has this spectrum in the band, and nothing outside it."""
         whole = np.zeros(self.scan.points, complex)
-        whole[self.band] = spectrum * np.exp(2j * np.pi * self.scan.frequency_hz[self.band] * self.scan.begin_s)
+        whole[self.band] = spectrum * np.exp(
+            2j * np.pi * self.scan.frequency_hz[self.band] * self.scan.begin_s
+        )
         return np.asarray(fft.ifft(fft.ifftshift(whole), norm="ortho"))
 
     def without(self, left_out: BoolArray) -> "Fitted":

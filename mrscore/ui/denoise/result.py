@@ -78,11 +78,11 @@ def _in_words(result: Denoised, noise_factor: float, removal: str) -> str:
         )
     if result.true_peak_gain_db is not None:
         change = f"{fixed(before_db, 1)} to {fixed(before_db + result.true_peak_gain_db, 1)} dB"
-        return f"{start} takes the true SNR at the peaks from **{change}**. {removal}"
+        return f"{start} takes the peaks' true SNR from **{change}**. {removal}"
     gain = result.peak_gain
     low, high = (fixed(before_db + gain_db, 0) for gain_db in (gain.low_db, gain.high_db))
-    change = f"{fixed(before_db, 0)} dB to {low if low == high else f'{low}–{high}'} dB"
-    return f"{start} takes the estimated SNR at the peaks from **{change}**. {removal}"
+    change = f"{fixed(before_db, 0)} to {low if low == high else f'{low}–{high}'} dB"
+    return f"{start} takes the peaks' estimated SNR from **{change}**. {removal}"
 
 
 def peak_changes_panel(result: Denoised) -> None:
@@ -93,16 +93,17 @@ def peak_changes_panel(result: Denoised) -> None:
     badges = []
     for name, change, sd in changes.itertuples(index=False):
         colour = "red" if abs(change) > max(_NOTABLE_PERCENT, _NOTABLE_SDS * sd) else "gray"
-        badges.append(f":{colour}-badge[{plain(name)}: **{change:+z.0f} %**]".replace("**-", "**−"))
+        sign = "+" if round(change) > 0 else ""
+        badges.append(f":{colour}-badge[{plain(name)} **{sign}{fixed(change, 0)} %**]")
     help_text = (
         f"How much each main peak has grown or shrunk, beside {against}. Red is a change of over "
         f"{_NOTABLE_PERCENT} % that noise does not explain."
     )
-    st.markdown("What it does to the peaks", help=help_text)
+    st.markdown("What it does to the peaks' heights", help=help_text)
     st.markdown(" ".join(badges))
     columns: Columns = {
         "peak": ("Peak", TEXT),
-        "change_percent": (f"Change beside {against} (%)", 1),
+        "change_percent": (f"Change of height beside {against} (%)", 1),
         "change_percent_sd": ("Its SD (%)", 1),
     }
     record().tables["Peak changes"] = (changes, columns)

@@ -1,17 +1,25 @@
 """Why a metabolite got its verdict: the fit with and without it, its ridge, and its wavelet."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from mrscore.core.arrays import ComplexArray
+from mrscore.core.history import Step
 from mrscore.core.lineshapes import decay
+from mrscore.core.scan import Scan
 from mrscore.detection.results import Detection
-from mrscore.detection.ridge_evidence import default_linewidth_hz, ridge_evidence, ridge_table
-from mrscore.plots.evidence import wavelet_spectrum_figure, wavelet_time_figure
+from mrscore.detection.ridge_evidence import (
+    Leftover,
+    RidgeEvidence,
+    default_linewidth_hz,
+    ridge_evidence,
+    ridge_table,
+)
+from mrscore.plots.evidence import panels_figure, wavelet_spectrum_figure, wavelet_time_figure
 from mrscore.plots.scene import Curve, Scene, curve_of, usual_range_ppm
 from mrscore.plots.style import BLUE, GREY, ORANGE, RED
 from mrscore.quantification.metabolites.results import spectra_of
@@ -20,17 +28,27 @@ from mrscore.ui.shell import controls, state
 from mrscore.ui.shell.output import chart, download_table, plain
 
 _HOW_TO_READ = (
-    "The verdict comes from the fit: if the dashed curve follows the scan too, the metabolite is not needed. Below, the "
-    "scan is matched with the metabolite's own wavelet, stretched by each scale. A ridge at scale 1 means that it fits."
+    "The verdict comes from the fit: if the dashed curve follows the scan too, the metabolite is not needed. "
 )
+LEFTOVER, WHOLE_SCAN = "What is left", "Whole scan"
+_BELOW = {
+    LEFTOVER: "Below, all other fitted signals are taken away, and the rest is matched with the metabolite's own "
+    "wavelet. A ridge at scale 1 comes and goes with it.",
+    WHOLE_SCAN: "Below, the whole scan is matched with the metabolite's own wavelet, as in the paper. Any peak in the "
+    "right place makes a ridge at scale 1.",
+}
 # Where a metabolite is missing, 100 % of it is so many SDs, which is enough to make it plain.
 _PLAIN_SDS = 8
 
 
 class Wavelet(NamedTuple):
-    """`percent` is how much of the metabolite is taken out or added. The others are arguments of `ridge_evidence`."""
+    """`percent` is how much of the metabolite is taken out or added, and `source` what is transformed.
+
+    The others are arguments of `ridge_evidence`.
+    """
 
     percent: int
+    source: str
     linewidth_hz: float
     scale_span: float
     single_line: bool
@@ -63,25 +81,57 @@ def evidence_controls(result: Detection, name: str, place_for_fold: DeltaGenerat
         format="%.1f",
         changes_numbers=False,
     )
+    help_text = (
+        "The paper transforms the whole scan. What is left without the other signals is the better evidence."
+    )
+    source = controls.buttons("Ridges of", "ridges_of", help_text, tuple(_BELOW))
     with place_for_fold, controls.fold("Expert settings of the wavelet"):
         help_text = "How far the wavelet is stretched and squeezed."
         span = controls.slider("Scales: 1 ±", "scale_span", help_text, 0.05, 0.4, 0.2, 0.05)
         help_text = "Uses the Lorentzian wavelet of the tallest peak, not the whole pattern."
         single_line = controls.toggle("One line only", "single_line", help_text)
-    return lambda: Wavelet(percent(), linewidth_hz(), span, single_line)
+    return lambda: Wavelet(percent(), source, linewidth_hz(), span, single_line)
+
+
+def _change(result: Detection, name: str, percent: int) -> float:
+    row = result.table.set_index("name").loc[name]
+    amplitude, sd = np.nan_to_num([row["amplitude"], row["amplitude_sd"]])
+    return float(percent / 100 * (amplitude if percent < 0 else max(amplitude, _PLAIN_SDS * sd)))
+
+
+def _changed_scan(result: Detection, name: str, percent: int) -> Scan:
+    change = _change(result, name, percent)
+    return result.changed_scan(name, change) if change else result.scan
+
+
+def _profile(result: Detection, name: str, wavelet: Wavelet) -> ComplexArray:
+    return result.profile(name) * decay(result.scan.time_s - result.scan.begin_s, wavelet.linewidth_hz)
+
+
+def _transformed(source: Scan | Leftover, result: Detection, name: str, wavelet: Wavelet) -> RidgeEvidence:
+    return ridge_evidence(
+        source,
+        name,
+        profile=_profile(result, name, wavelet),
+        linewidth_hz=wavelet.linewidth_hz,
+        scale_span=wavelet.scale_span,
+        single_line=wavelet.single_line,
+    )
+
+
+def _evidence(result: Detection, name: str, wavelet: Wavelet) -> RidgeEvidence:
+    def make() -> RidgeEvidence:
+        if wavelet.source == LEFTOVER:
+            return _transformed(
+                result.leftover(name, _change(result, name, wavelet.percent)), result, name, wavelet
+            )
+        return _transformed(_changed_scan(result, name, wavelet.percent), result, name, wavelet)
+
+    return state.remember("ridge", (result, name, wavelet), make)
 
 
 def evidence_scene(result: Detection, name: str, wavelet: Wavelet) -> Scene:
     scan, row = result.scan, result.table.set_index("name").loc[name]
-    amplitude, sd = np.nan_to_num([row["amplitude"], row["amplitude_sd"]])
-    change = wavelet.percent / 100 * (amplitude if wavelet.percent < 0 else max(amplitude, _PLAIN_SDS * sd))
-    changed = result.changed_scan(name, change) if change else scan
-    options: dict[str, Any] = wavelet._asdict()
-    del options["percent"]
-    profile = result.profile(name) * decay(scan.time_s - scan.begin_s, wavelet.linewidth_hz)
-    evidence = state.remember(
-        "ridge", (result, name, wavelet), partial(ridge_evidence, changed, name, profile=profile, **options)
-    )
     with_it, without = state.remember(
         "with_and_without", (result, name), lambda: result.with_and_without(name)
     )
@@ -93,7 +143,7 @@ def evidence_scene(result: Detection, name: str, wavelet: Wavelet) -> Scene:
     answer, what_if = verdict_in_words(row, name), ""
     if wavelet.percent:
         what_if = f"{name} {'taken out' if wavelet.percent < 0 else 'added'}, {abs(wavelet.percent)} %"
-        curves.append(curve_of(changed, what_if, RED, 2))
+        curves.append(curve_of(_changed_scan(result, name, wavelet.percent), what_if, RED, 2))
         answer += f" **What if: {plain(what_if)}.**"
     return Scene(
         answer,
@@ -103,18 +153,45 @@ def evidence_scene(result: Detection, name: str, wavelet: Wavelet) -> Scene:
         explanation="Present means that the fit needs it beyond chance, and that nothing else can take its place. Not "
         "detected does not mean absent. ± is one standard deviation.",
         title=what_if and f"what-if: {what_if}",
-        caption=_HOW_TO_READ,
-        evidence=evidence,
+        caption=_HOW_TO_READ + _BELOW[wavelet.source],
+        scalogram_of=wavelet.source,
+        evidence=_evidence(result, name, wavelet),
     )
 
 
-def wavelet_section(scene: Scene) -> None:
-    assert scene.evidence is not None
+def ridges_section(result: Detection, name: str, wavelet: Wavelet) -> None:
+    both = {
+        source: _evidence(result, name, wavelet._replace(source=source)) for source in (WHOLE_SCAN, LEFTOVER)
+    }
+    how_to_read = (
+        f"The wavelet of {plain(name)} on the whole scan, as in the paper, and on what is left once all other fitted "
+        "signals are taken away. There, a ridge has to beat the noise and the doubt about those signals."
+    )
+    chart(panels_figure(both), how_to_read, "both_ridges")
+    help_text = "The third panel shows the scan without this metabolite. The paper takes lactate out."
+    names = list(result.table["name"])
+    taken_out = controls.choice(
+        "Lemke's three panels, the last without", "taken_out", help_text, names, "Lac", width=300
+    )
+    pure = result.scan.with_fid(_profile(result, name, wavelet), Step("noise", noise_sd=0.0, by_hand=True))
+    panels = {
+        f"Pure {name}": _transformed(pure, result, name, wavelet),
+        "The scan": both[WHOLE_SCAN],
+        f"Without {taken_out}": _transformed(_changed_scan(result, taken_out, -100), result, name, wavelet),
+    }
+    how_to_read = "The pure, simulated signal shows the pattern to look for. Brighter is stronger, in each panel on its own."
+    chart(panels_figure(panels), how_to_read, "lemkes_panels")
+    download_table(ridge_table(both[wavelet.source]), "ridges", "Download the ridges")
+
+
+def wavelet_section(result: Detection, name: str, wavelet: Wavelet) -> None:
+    evidence, scan = _evidence(result, name, wavelet), result.scan
     left, right = st.columns(2)
     with left:
-        how_to_read = "The wavelet: the metabolite's signal, correlated with itself."
-        chart(wavelet_time_figure(scene.evidence), how_to_read, "wavelet_time")
+        how_to_read = "The wavelet is the metabolite's signal, correlated with itself. A scale squeezes or stretches it."
+        chart(wavelet_time_figure(evidence, scan), how_to_read, "wavelet_time")
     with right:
-        figure = wavelet_spectrum_figure(scene.evidence, scene.scan, usual_range_ppm(scene.scan))
-        chart(figure, "The wavelet's spectrum has the metabolite's own peaks.", "wavelet_spectrum")
-    download_table(ridge_table(scene.evidence), "ridges", "Download the ridges")
+        how_to_read = (
+            "At scale 1 its spectrum has the metabolite's own peaks. Other scales move them onto other peaks."
+        )
+        chart(wavelet_spectrum_figure(evidence, scan, usual_range_ppm(scan)), how_to_read, "wavelet_spectrum")

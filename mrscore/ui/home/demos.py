@@ -26,6 +26,7 @@ class Demo:
     page: str
     simulation: dict[str, Any]
     steps: tuple[DemoStep, ...]
+    is_from_a_paper: bool = False
 
     def settings(self, index: int) -> Settings:
         step = self.steps[index]
@@ -40,6 +41,11 @@ _CLOSE_LINES = pd.DataFrame(
 )
 _CLOSE_UP = {"range": (4.0, 2.1), "quantify_tab": "Lines"}
 _NEEDS_NO_PHASE = {"shift_ppm": False, "delay_s": False, "phase_deg": False}
+
+_ELEVEN = {"method": "sltf", "sltf_g": 0.48, "sltf_sizes": (8, 16, 32)}
+_PEELING = {"range": (4.0, 2.1), "lines_tab": "The paper's wavelet method"}
+_PANELS = {"detect_tab": "Ridges side by side", "ridges_of": "Whole scan"}
+_PAPER_TABLES = {"mrsi_method": "wavelet", "mrsi_tab": "The paper's tables"}
 
 DEMOS = {
     "noise": Demo(
@@ -140,5 +146,89 @@ DEMOS = {
                 {"mrsi_map_auto": "Cho/NAA", "index_x": 10, "index_y": 9},
             ),
         ),
+    ),
+    "ahmed": Demo(
+        "Ahmed's eleven peaks",
+        "Three thresholds in a row beat one.",
+        "Denoise",
+        {"preset": "eleven_peaks"},
+        (
+            DemoStep(
+                "A phosphorus brain at 12 dB over the whole band. One SLTF stage at his threshold leaves most of the noise.",
+                _ELEVEN | {"sltf_sizes": (32,)},
+            ),
+            DemoStep(
+                "Three stages take out far more. The **SLTF plane** below shows why: each keeps fewer specks.",
+                _ELEVEN | {"denoise_tab": "SLTF plane"},
+            ),
+            DemoStep(
+                "He compares with wavelet packets. In our hands they come far closer than in his.",
+                {"method": "packets", "packets_wavelet": "db2"},
+            ),
+            DemoStep(
+                "His last case has 5 dB. Try other block sizes, or a higher threshold.",
+                _ELEVEN | {"denoise_tab": "SLTF plane"},
+                simulation={"noise_sd": 71.0},
+            ),
+        ),
+        is_from_a_paper=True,
+    ),
+    "serrai": Demo(
+        "Serrai's narrowing",
+        "A narrower wavelet sheds a close neighbour.",
+        "Quantify",
+        {"preset": "overlapping", "noise_sd": 0.05},
+        (
+            DemoStep(
+                "Scroll down to the ridge of the slow line, whose amplitude is 100. With a short wavelet its neighbour "
+                "ripples the ridge, and the reading is far off.",
+                _PEELING | {"narrowing": 4},
+            ),
+            DemoStep(
+                "Narrowed in frequency, the wavelet no longer sees the neighbour, and reads 100. Drag **Narrowing** back.",
+                _PEELING,
+            ),
+        ),
+        is_from_a_paper=True,
+    ),
+    "lemke": Demo(
+        "Lemke's wavelets",
+        "Each metabolite's own signal becomes a wavelet.",
+        "Metabolite Detect",
+        {"preset": "brain_lactate"},
+        (
+            DemoStep(
+                "Scroll down for creatine's wavelet, at the scales 0.8, 1 and 1.2.",
+                {"metabolite": "Cr", "detect_tab": "The wavelet", "ridges_of": "Whole scan"},
+            ),
+            DemoStep(
+                "NAA's wavelet finds its ridge in pure NAA, in the mixture, and in the mixture without lactate.",
+                _PANELS | {"metabolite": "NAA"},
+            ),
+            DemoStep("Lactate's wavelet finds its ridge in the first two, but not in the third.", _PANELS),
+            DemoStep(
+                "This brain has no GABA, yet other peaks give its wavelet a ridge. In **what is left** there is none.",
+                _PANELS | {"metabolite": "GABA"},
+            ),
+        ),
+        is_from_a_paper=True,
+    ),
+    "yazdan": Demo(
+        "Yazdan-Shahmorad's tables",
+        "Where to denoise a grid, and how to find its baseline.",
+        "MRSI",
+        {"preset": "mrsi_phantom"},
+        (
+            DemoStep(
+                "Scroll down for the paper's two comparisons. The filter's baselines correlate well, but they eat the peaks.",
+                _PAPER_TABLES,
+            ),
+            DemoStep(
+                "With three times the noise, denoising has more to gain. Vary the threshold and the filter's cut-off.",
+                _PAPER_TABLES,
+                simulation={"noise_sd": 12.0},
+            ),
+        ),
+        is_from_a_paper=True,
     ),
 }

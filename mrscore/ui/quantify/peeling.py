@@ -46,7 +46,9 @@ _STORIES = {
 def wavelet_section(refined: Quantified, options: dict[str, Any]) -> None:
     scan = refined.scan
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        help_text = "Serrai is the method as published. The ridge fit is our variant, which stands noise better."
+        help_text = (
+            "Serrai is the method as published. The ridge fit is our variant, which stands noise better."
+        )
         followed = _METHODS[controls.buttons("Step through", "peeling_method", help_text, tuple(_METHODS))]
         help_text = "Damps the noisy end of the FID first. Its effect on T2* is taken out again."
         window_hz = controls.slider(
@@ -100,7 +102,11 @@ def _peeling(result: Quantified) -> None:
     line_place, narrowing_place = st.columns(2)
     help_text = "Each step shows the signal that was left, and the line that was taken out of it."
     with line_place:
-        index = controls.slider("Step", f"peeling_step_{count}", help_text, 1, count, 1, 1) - 1 if count > 1 else 0
+        index = (
+            controls.slider("Step", f"peeling_step_{count}", help_text, 1, count, 1, 1) - 1
+            if count > 1
+            else 0
+        )
     found, trace, fids = result.table.iloc[index], result.traces[index], result.line_fids
     remaining = scan.with_fid(scan.fid - fids[:index].sum(axis=0), truth=None)
     with narrowing_place:
@@ -116,7 +122,9 @@ def _peeling(result: Quantified) -> None:
         chart(spectrum_figure(curves, range_ppm, part, height=300), how_to_read, "peeling_spectrum")
     with right:
         figure = scalogram_figure({"": remaining}, scan, range_ppm, marked_ppm=found["ppm"], height=300)
-        how_to_read = "What is left, over time (upwards; brighter is stronger). The dashed line marks the ridge."
+        how_to_read = (
+            "What is left, over time (upwards; brighter is stronger). The dashed line marks the ridge."
+        )
         chart(figure, how_to_read, "peeling_scalogram")
     with st.expander("Every iteration of this step"):
         st.markdown(f"Tuning, in ppm: {' → '.join(fixed(ppm, 4) for ppm in trace.tuning_ppm)}")
@@ -141,7 +149,9 @@ def _chosen_narrowing(trace: LineTrace, of_line: str) -> int:
 def _ridge_plots(found: pd.Series, trace: LineTrace, narrowing: int) -> None:
     row, ridge = trace.narrowing.iloc[narrowing], trace.ridges[narrowing]
     share = row["neighbour_share"]
-    neighbours = f"Neighbours make **{significant(100 * share, 2)} %** of it" if share else "No neighbour shows in it"
+    neighbours = (
+        f"Neighbours make **{significant(100 * share, 2)} %** of it" if share else "No neighbour shows in it"
+    )
     st.markdown(
         f"The ridge of **{plain(found['name'])}** at {fixed(found['ppm'], 3)} ppm, with a wavelet "
         f"{significant(1e3 * row['width_s'], 2)} ms long. {neighbours}, and it reads an amplitude of "
@@ -150,8 +160,12 @@ def _ridge_plots(found: pd.Series, trace: LineTrace, narrowing: int) -> None:
     )
     left, right = st.columns(2)
     with left:
-        how_to_read = "The modulus: its height gives the amplitude, and its decay T2*. A neighbour ripples it."
+        how_to_read = (
+            "The modulus: its height gives the amplitude, and its decay T2*. A neighbour ripples it."
+        )
         chart(modulus_figure(ridge), how_to_read, "peeling_modulus")
     with right:
-        how_to_read = "The phase, less the wavelet's own. Tuning takes out its slope, and leaves the line's phase."
+        how_to_read = (
+            "The phase, less the wavelet's own. Tuning takes out its slope, and leaves the line's phase."
+        )
         chart(phase_figure(ridge), how_to_read, "peeling_phase")
