@@ -47,7 +47,7 @@ def our_removal(scan):
 def peer_removal(scan):
     import hlsvdpropy
 
-    _, _, cycles, dampings, amplitudes, phases = hlsvdpropy.hlsvdpro(scan.fid, 25)[:6]
+    _, _, cycles, dampings, amplitudes, phases = hlsvdpropy.hlsvdpro(scan.fid, 25, sparse=True)[:6]
     ppm = scan.to_ppm(cycles / scan.dwell_s)
     # The same rule as ours picks the components, so that only the decompositions differ.
     width_ppm = -dampings / (np.pi * scan.dwell_s * scan.frequency_mhz)

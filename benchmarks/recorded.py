@@ -47,6 +47,7 @@ DENOISERS = (
     "hankel",
     "lines",
     "wiener",
+    "morlet",
 )
 
 
@@ -77,13 +78,14 @@ def voxel_results(scan, is_preset):
     for method in DENOISERS if is_preset else DENOISERS[:2]:
         results[f"denoise {method}"] = fingerprint(mrs.denoise(scan, method).scan.fid)
     denoised = mrs.denoise(scan, "sltf")
-    results |= columns("denoise", denoised.table, "gain_db", "removed_share")
+    results |= columns("denoise", denoised.table, "gain_db", "peak_gain_db", "removed_share")
     if held_out := denoised.held_out_gain:
         results["held-out gain"] = [held_out.low_db, held_out.best_db]
     if is_preset:
         results["added noise"] = fingerprint(mrs.add_noise(scan, 2).fid)
         results |= columns("lines", mrs.quantify(scan).table, "ppm", "amplitude", "amplitude_sd")
         results |= columns("wavelet", mrs.quantify(scan, "wavelet").table, "ppm", "amplitude")
+        results |= columns("serrai", mrs.quantify(scan, "serrai").table, "ppm", "amplitude")
     results["is water"] = [scan.kind == "water"]
     if scan.nucleus == "1H":
         results |= columns(

@@ -37,7 +37,7 @@ COMMANDS = {
     ),
     "denoise": (
         "method g sizes mode shifts wavelet levels width-hz rank rounds shape max-lines",
-        "stage removed_share gain_db gain_low_db gain_high_db",
+        "stage removed_share gain_db gain_low_db gain_high_db peak_gain_db peak_gain_low_db peak_gain_high_db",
     ),
     "quantify": (
         "method n-lines shape prior basis tissue water-mm relaxation-factor",
@@ -57,7 +57,10 @@ COMMANDS = {
 # The columns of each result's table, and its other attributes.
 RESULTS = {
     "cwt": ("", "coefficients ppm time_s width_s edge_s"),
-    "denoise": (COMMANDS["denoise"][1], "scan raw removed gain held_out_gain true_gain_db"),
+    "denoise": (
+        COMMANDS["denoise"][1],
+        "scan raw removed gain held_out_gain true_gain_db peak_gain true_peak_gain_db",
+    ),
     "quantify": (COMMANDS["quantify"][1], "scan fit residual lines summary converged"),
     "fit_basis": (
         "name amplitude amplitude_sd sd_percent ratio_to_tcr ratio_to_tcr_sd mark",

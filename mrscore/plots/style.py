@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
-from plotly.colors import get_colorscale
+from plotly.colors import get_colorscale, hex_to_rgb, label_rgb
 
 from mrscore.core.arrays import FloatArray, IntArray
 
@@ -94,7 +94,13 @@ def side_by_side(titles: list[str]) -> tuple[list[tuple[str, float, float]], lis
     return panels, headings
 
 
-colour_scale = cache(get_colorscale)
+@cache
+def colour_scale(name: str) -> list[list[Any]]:
+    """Streamlit takes hex colours near black, such as Inferno's first, for placeholders of its theme."""
+    return [
+        [share, label_rgb(hex_to_rgb(colour)) if colour.startswith("#") else colour]
+        for share, colour in get_colorscale(name)
+    ]
 
 
 def colour_axis(title: str, low: float, high: float, scale: str = SEQUENTIAL) -> dict[str, Any]:

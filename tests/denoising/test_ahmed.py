@@ -3,8 +3,9 @@ import pytest
 import pywt
 
 import mrscore as mrs
-from benchmarks.ahmed import COLUMNS, NOISE_LEVELS, mean_snr_db
+from benchmarks.ahmed import COLUMNS, ELEVEN_NOISE_LEVELS, ELEVEN_PEAKS, NOISE_LEVELS, mean_snr_db
 from mrscore.denoising.methods import packets
+from mrscore.denoising.methods.sltf import planes_in_turn
 from mrscore.denoising.snr import snr_db
 from tests.helpers import noise
 
@@ -40,3 +41,22 @@ def test_packets_find_a_basis_that_mixes_levels():
     scan = mrs.Scan(clean + 0.01 * noise(256), 1e-3, 100)
     # Four coefficients hold the signal in the right basis. In any other, thresholding would cut into it.
     assert snr_db(packets.run(scan, g=5, wavelet="db3", levels=4, mode="hard")[-1][1], clean) > 70
+
+
+def test_the_eleven_peaks_start_from_his_snr_and_three_stages_beat_one():
+    def ours(name):
+        return [
+            mean_snr_db(level, ELEVEN_PEAKS[name][0], 10, "eleven_peaks")[0] for level in ELEVEN_NOISE_LEVELS
+        ]
+
+    assert len(mrs.simulate("eleven_peaks").truth.lines) == 11
+    assert ours("before") == pytest.approx(ELEVEN_PEAKS["before"][1], abs=0.15)
+    assert ours("SLTF 32")[0] == pytest.approx(14.8, abs=0.6)
+    assert ours("SLTF 8, 16, 32")[0] > ours("SLTF 32")[0] + 4
+
+
+def test_the_plane_keeps_of_noise_what_the_threshold_predicts():
+    """The power of a complex Gaussian is exponential, so exp(−g² ln K) of it passes."""
+    first, second = planes_in_turn(noise(16384), (64, 128), 0.4, "hard")
+    assert np.mean(first.kept != 0) == pytest.approx(16384 ** -(0.4**2), rel=0.15)
+    assert np.count_nonzero(second.kept) < np.count_nonzero(first.kept)

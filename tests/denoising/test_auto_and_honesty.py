@@ -20,7 +20,7 @@ def test_auto_on_ahmeds_signal():
 
 
 def test_auto_gains_on_single_real_averages(data):
-    assert real_gain_db() >= 5.5
+    assert real_gain_db() >= 9
 
 
 def test_auto_invents_no_peaks():
@@ -29,12 +29,12 @@ def test_auto_invents_no_peaks():
 
 @pytest.mark.parametrize(("make", "runs"), [(signals.mixture, 6), (signals.brain, 2)])
 def test_auto_keeps_up_with_the_best_and_the_estimated_range_holds(make, runs):
-    table = survey(make, runs)
-    means = table.groupby("method")["true_db"].mean()
-    assert means["auto"] > means.max() - 0.5
-    assert min(row["auto's worst run"] for row in level_rows(table)) > 0
-    figures = range_row(table)
-    assert figures["holds (%)"] >= 90 and figures["3 to 4 dB apart: ranked right (%)"] >= 95
+    for _, table in survey(make, runs).groupby("where"):
+        means = table.groupby("method")["true_db"].mean()
+        assert means["auto"] > means.max() - 0.5
+        assert min(row["auto's worst run"] for row in level_rows(table)) > 0
+        figures = range_row(table)
+        assert figures["holds (%)"] >= 90 and figures["ranked right (%)"] >= 95
 
 
 def test_harm_is_reported_although_the_apparent_snr_soars():

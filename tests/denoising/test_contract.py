@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mrscore as mrs
+from benchmarks.denoising import start_gain_db
 from mrscore.denoising.denoise import DENOISERS
 from mrscore.denoising.lab import sweep_values
 from mrscore.denoising.snr import snr_db
@@ -87,3 +88,10 @@ def test_a_report_names_the_method(method):
     denoiser = DENOISERS[method]
     assert len(denoiser.reported_as) > 20 and denoiser.reported_as in text
     assert not denoiser.reference or denoiser.reference in references
+
+
+def test_a_long_tail_of_noise_costs_the_signal_nothing(method):
+    usual, long = (mrs.simulate("phosphorus", points=points) for points in (1024, 32768))
+    assert start_gain_db(long, method) > start_gain_db(usual, method) - 0.5
+    if any(setting.name == "g" for setting in DENOISERS[method].settings):
+        assert np.allclose(mrs.denoise(long, method, g=0).scan.fid, long.fid)

@@ -108,6 +108,53 @@ def test_the_lesion_lights_up(steps):
     assert value > 3 * median
 
 
+def figure_with(record, words):
+    return next(figure for figure, caption in record.figures if words in caption)
+
+
+def headings(record, words):
+    return [each.text for each in figure_with(record, words).layout.annotations]
+
+
+def test_ahmeds_stages_each_keep_less(steps):
+    one, three, packets, noisy = steps("ahmed")
+    snrs = [each.tables.get("Stages", (None,))[0] for each in (one, packets)]
+    assert snrs[0]["snr_db"][0] == pytest.approx(12, abs=0.3) and snrs[0]["removed_share"][1] < 0.5
+    assert snrs[1]["snr_db"][1] > 17.3
+    kept = [int(text.split()[3]) for text in headings(three, "Each tile")]
+    assert len(kept) == 3 and kept[0] > kept[1] > kept[2]
+    assert noisy.scan.truth.noise_sd == 71
+
+
+def test_serrais_ridge_is_rippled_until_the_wavelet_is_narrowed(steps):
+    def ripple(record):
+        measured, fitted = (np.asarray(each.y) for each in figure_with(record, "The modulus").data)
+        return np.linalg.norm(measured - fitted) / np.linalg.norm(fitted)
+
+    wide, narrow = steps("serrai")
+    assert ripple(wide) > 0.2 and ripple(narrow) < 0.01
+    assert wide.tables["Narrowing"][0]["amplitude"].iloc[[3, -1]].round().tolist() == [63, 100]
+
+
+def test_lemkes_panels_show_what_his_figures_show(steps):
+    creatine, naa, lactate, gaba = steps("lemke")
+    scales = [each.name for each in figure_with(creatine, "squeezes").data]
+    assert scales == ["Scale 0.8", "Scale 1", "Scale 1.2"]
+    assert ["a ridge" in each for each in headings(naa, "The pure")] == [True, True, True]
+    assert ["a ridge" in each for each in headings(lactate, "The pure")] == [True, True, False]
+    assert ["a ridge" in each for each in headings(gaba, "on the whole scan, as")] == [True, False]
+
+
+def test_the_filter_eats_the_peaks_and_more_noise_leaves_more_to_gain(steps):
+    usual, noisy = steps("yazdan")
+    wavelets, high_pass = usual.tables["Table 3"][0].itertuples()
+    assert (
+        high_pass.correlation_percent > 85 and high_pass.area_error_percent > 2 * wavelets.area_error_percent
+    )
+    gains_db = [np.diff(each.tables["Table 2"][0]["region_snr_db"][[0, 2]])[0] for each in (usual, noisy)]
+    assert gains_db[1] > gains_db[0] > 0
+
+
 @pytest.mark.parametrize("way_out", ["End", "another page"])
 def test_the_users_scan_and_settings_come_back_after_a_demo(way_out, open_page):
     own = mrs.simulate("tumour")

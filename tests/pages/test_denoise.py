@@ -1,5 +1,6 @@
 import mrscore as mrs
 from mrscore.ui.shell.frame import PAGES
+from mrscore.denoising.denoise import DENOISERS
 from mrscore.sharing.report import html_report
 
 
@@ -14,7 +15,9 @@ def test_pins_survive_a_sweep_whose_best_point_can_be_applied(open_page):
     assert not app.error
     assert 0.5 < app.slider("packets_g").value < 1.5
     ranked = app.dataframe[0].value
-    assert "Wavelet packets" in list(ranked["settings"]) and ranked["true_gain_db"].is_monotonic_decreasing
+    assert (
+        "Wavelet packets" in list(ranked["settings"]) and ranked["true_peak_gain_db"].is_monotonic_decreasing
+    )
 
 
 def test_a_result_worse_than_the_raw_scan_says_so(open_page):
@@ -24,11 +27,25 @@ def test_a_result_worse_than_the_raw_scan_says_so(open_page):
     )
     assert "further from the true signal" in app.warning[0].value
     assert "estimated SNR" in app.session_state["record"].answer and not app.metric
+    assert app.session_state["record"].answer.startswith("Harms.")
+    texts = " ".join(each.value for each in app.markdown)
+    assert ":red-badge[**Harms**]" in texts and ":red-badge[NAA **−" in texts
+
+
+def test_one_click_compares_all_methods_and_one_of_them_can_be_used(open_page):
+    app = open_page("Denoise", denoise_tab="Compare")
+    for button in ("all_methods_start", "use_packets"):
+        app.session_state["denoise_tab"] = "Compare"
+        app.button(button).click().run()
+    ranked, _ = app.session_state["record"].tables["All methods"]
+    assert len(ranked) == len(DENOISERS) and set(ranked["verdict"]) == {"Helps"}
+    assert app.selectbox("method").value == "packets"
+    assert f"Wavelet packets: threshold g {app.slider('packets_g').value:g}" in " ".join(ranked["settings"])
 
 
 def test_the_other_measures_are_folded_away_and_say_which_one_flatters(open_page):
     app = open_page("Denoise", other_measures=True)
-    labels = ["True SNR near the peaks", "Peak distortion", "Apparent peak SNR (flatters)"]
+    labels = ["True SNR of the whole band (flatters)", "Peak distortion", "Apparent peak SNR (flatters)"]
     assert [metric.label for metric in app.metric] == labels
     assert app.metric[2].value.endswith("→ over 10,000") or len(app.metric[2].value) < 14
 
