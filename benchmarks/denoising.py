@@ -124,7 +124,7 @@ def length_rows():
     rows = []
     for method in DENOISERS:
         usual, short, long = (cost(scan, method) for scan in brains)
-        ringing_short, ringing_long = (cost(ringing(points), method) for points in lengths)
+        ringing_short, ringing_long = (cost(ringing(points), method) for points in (6553, 65_536))
         rows.append(
             {
                 "method": method,

@@ -23,6 +23,8 @@ from mrscore.quantification.lines.line_search import Search
 _MAX_LINES = 20
 _MAX_LINES_BESIDE_METABOLITES = 8
 _MORLET_PROBES = 3
+# The Wiener filter's cost grows faster than its FID.
+_MAX_WIENER_POINTS = 8192
 # The next three are empirical, and in noise variances. With no line in sight, the Wiener filter has to lower the risk
 # by this much, or we would draw peaks from noise.
 _BEYOND_CHANCE = 20
@@ -41,17 +43,21 @@ def _candidates(scan: Scan) -> tuple[dict[str, Estimate], BoolArray]:
     fid = scan.fid
     basis = estimate_metabolites(scan)
     lines = estimate_lines(fid, Search(max_lines=_MAX_LINES_BESIDE_METABOLITES if basis else _MAX_LINES))
-    wiener = probed(wiener_filter, fid)
+    morlet = probed(morlet_shrinkage, fid, _MORLET_PROBES)
+    shrunk = {"Morlet": morlet}
+    if scan.points <= _MAX_WIENER_POINTS:
+        shrunk["Wiener"] = probed(wiener_filter, fid)
     band = basis.band if basis else in_usual_range(scan.nucleus, scan.ppm)
-    if not lines.fid.any() and Estimate.silence(scan.points).risk(fid) - wiener.risk(fid) < _BEYOND_CHANCE:
+    lowered = Estimate.silence(scan.points).risk(fid) - shrunk.get("Wiener", morlet).risk(fid)
+    if not lines.fid.any() and lowered < _BEYOND_CHANCE:
         return {}, band
 
-    candidates = {"lines": lines, "Wiener": wiener, "Morlet": probed(morlet_shrinkage, fid, _MORLET_PROBES)}
+    candidates = {"lines": lines} | shrunk
     if basis:
         leftover = probed(morlet_shrinkage, fid - basis.signals.fid, _MORLET_PROBES)
         candidates["metabolites + baseline"] = basis.signals + basis.baseline
         candidates["metabolites + Morlet"] = basis.signals + leftover
-    elif lines.fid.any():
+    elif lines.fid.any() and "Wiener" in shrunk:
         candidates["lines + Wiener"] = lines + probed(wiener_filter, fid - lines.fid)
     return candidates, band
 
