@@ -1,6 +1,7 @@
 """How a scan was acquired, apart from its sampling."""
 
 from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
 
 from mrscore.core.arguments import check_range, shown
 from mrscore.core.errors import InputError
@@ -20,9 +21,22 @@ def check_refocusing(bandwidth_hz: object) -> float:
     return check_range("The bandwidth of the refocusing pulses", bandwidth_hz, *REFOCUSING_RANGE_HZ, "Hz")
 
 
+class EditingPulses(NamedTuple):
+    """Their position, and the width at half height of the band that they invert, which is Gaussian."""
+
+    ppm: float
+    bandwidth_hz: float
+
+    def inverted_share(self, ppm: Any, frequency_mhz: float) -> Any:
+        return 0.5 ** (2 * (ppm - self.ppm) * frequency_mhz / self.bandwidth_hz) ** 2
+
+
 @dataclass(frozen=True)
 class Experiment:
-    """The field, the nucleus, the sequence, its timings and pulses. None is what the file and the user left unsaid."""
+    """The field, the nucleus, the sequence, its timings and pulses. None is what the file and the user left unsaid.
+
+    `editing` is set only to simulate an ON condition. A scan keeps its pulses in the coords of its editing axis.
+    """
 
     frequency_mhz: float
     nucleus: str = "1H"
@@ -31,6 +45,7 @@ class Experiment:
     repetition_time_s: float | None = None
     mixing_time_s: float | None = None
     refocusing_hz: float | None = None
+    editing: EditingPulses | None = None
 
     def __post_init__(self) -> None:
         checked = {
@@ -69,4 +84,4 @@ class Experiment:
 
 
 TIMINGS = tuple(_TIMINGS)
-EXPERIMENT_VALUES = tuple(field.name for field in fields(Experiment))
+EXPERIMENT_VALUES = tuple(field.name for field in fields(Experiment) if field.name != "editing")

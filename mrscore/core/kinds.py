@@ -22,7 +22,7 @@ class Kind:
 KINDS = {
     "metabolites": Kind("a spectrum of metabolites", follows_basis=True),
     "phantom": Kind("a spectrum of a phantom"),
-    "edited": Kind("an edited series"),
+    "edited": Kind("an edited scan"),
     "add_subtract": Kind("a series of shots to add and subtract"),
     "water": Kind(
         "a scan of unsuppressed water or fat",
@@ -46,7 +46,7 @@ KINDS = {
         Caution(
             "difference",
             "This is the difference spectrum of an edited scan, which a basis of unedited metabolites does not "
-            "describe. Measure its lines one by one, and open the OFF spectrum for the metabolites.",
+            "describe. Measure its lines one by one, or open its ON and OFF spectra together for GABA+.",
         ),
     ),
     "unknown": Kind("a spectrum of no kind that we know"),

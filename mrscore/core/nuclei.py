@@ -116,6 +116,11 @@ class Nucleus:
     water_band_ppm: tuple[float, float] | None = None
     alignment_band_ppm: tuple[float, float] | None = None
     lipid_band_ppm: tuple[float, float] | None = None
+    # Where a series is followed for its drift: at peaks that no change in the tissue moves. By default, everywhere.
+    steady_bands_ppm: tuple[tuple[float, float], ...] = ()
+    # The peak whose recovery a series is about, and the pairs of peaks whose areas over time are compared.
+    recovering: str = ""
+    area_ratios: tuple[tuple[str, str], ...] = ()
     # Whether the table of spin systems describes this nucleus, so that a basis can be simulated and fitted.
     has_basis: bool = False
     prior_lines: tuple[PriorLine, ...] = ()
@@ -200,6 +205,7 @@ NUCLEI = {
         center_ppm=4.65,
         range_ppm=(0.2, 4.2),
         crowded_ppm=(0.5, 4.0),
+        steady_bands_ppm=((1.8, 3.5),),
         linewidth_ppm=0.04,
         max_offset_ppm=0.4,
         landmarks=(
@@ -228,6 +234,8 @@ NUCLEI = {
         mhz_per_tesla=17.235,
         nominal_mhz_per_tesla=(16.5, 17.8),
         range_ppm=(-20.0, 15.0),
+        steady_bands_ppm=((-1.3, 1.3), (-9.0, -6.2)),
+        recovering="PCr",
         linewidth_ppm=0.3,
         max_offset_ppm=6.0,
         landmarks=(
@@ -296,7 +304,19 @@ NUCLEI = {
         ),
         mapped=MappedPeaks(("Water", "Glc", "Glx", "Lac"), (-1.0, 8.0)),
     ),
-    "13C": Nucleus(mhz_per_tesla=10.7084, nominal_mhz_per_tesla=(10.3, 10.95)),
+    "13C": Nucleus(
+        mhz_per_tesla=10.7084,
+        nominal_mhz_per_tesla=(10.3, 10.95),
+        # The products of hyperpolarised [1-13C]pyruvate.
+        others=(
+            KnownPeak("Lactate", 183.2, 0.6),
+            KnownPeak("Pyruvate hydrate", 179.4, 0.6),
+            KnownPeak("Alanine", 176.6, 0.6),
+            KnownPeak("Pyruvate", 171.0, 0.6),
+            KnownPeak("Bicarbonate", 161.0, 0.6),
+        ),
+        area_ratios=(("Lactate", "Pyruvate"), ("Bicarbonate", "Pyruvate")),
+    ),
     "19F": Nucleus(mhz_per_tesla=40.078, nominal_mhz_per_tesla=(39.6, 40.6)),
     "23Na": Nucleus(mhz_per_tesla=11.262, nominal_mhz_per_tesla=(11.0, 11.6)),
 }

@@ -11,6 +11,9 @@ from mrscore.core.errors import InputError
 from mrscore.core.limits import check_size
 
 GRID_DIMS = ("x", "y", "z")
+DYNAMIC = "dynamic"
+# Axes whose entries are parts of one spectrum, or different places.
+NO_SERIES_DIMS = ("coil", "average", "phase_cycle", "edit", "isis", "metabolite_cycle", *GRID_DIMS)
 Array = TypeVar("Array", bound=np.ndarray)
 # The arrays that own the memory of scans. A read-only flag proves nothing: its array may be a view of a writable one.
 _handed_over: WeakValueDictionary[int, np.ndarray] = WeakValueDictionary()
@@ -51,7 +54,7 @@ def checked_samples(samples: Any, dims: tuple[str, ...]) -> ComplexArray:
         )
     grid_axes = 3 if dims[:3] == GRID_DIMS else 0
     check_size(fid.shape[-1], fid.shape[grid_axes:-1], int(np.prod(fid.shape[:grid_axes])))
-    # One bad voxel must not cost a whole grid, so only single voxels are held to this.
-    if not grid_axes and not np.isfinite(fid).all():
+    # One bad voxel must not cost a whole grid, nor one bad entry a series.
+    if not grid_axes and DYNAMIC not in dims and not np.isfinite(fid).all():
         raise InputError("Some samples are NaN or infinite. Export the scan again, without gaps.")
     return private(fid, np.complex64 if grid_axes and fid.dtype == np.complex64 else np.complex128)

@@ -19,6 +19,7 @@ from mrscore.core.arrays import ComplexArray, FloatArray
 from mrscore.core.carrying import Change, carry
 from mrscore.core.cautions import Caution
 from mrscore.core.coords import Coords
+from mrscore.core.editing import difference
 from mrscore.core.errors import InputError
 from mrscore.core.experiment import Experiment
 from mrscore.core.history import CAUTION_STEP, Step, caution_steps, cautions_in
@@ -338,6 +339,20 @@ class Scan(ShownAsOverview):
         """
         return select(self, indices) if indices else self
 
+    def difference(self) -> Scan:
+        """The difference spectrum of an edited scan: ON − OFF, in which GABA points up and NAA down.
+
+        Returns
+        -------
+        Scan
+
+        Examples
+        --------
+        >>> mrs.preprocess(mrs.simulate("mega_press")).difference().kind
+        'difference'
+        """
+        return difference(self)
+
     def with_steps(self, *steps: Step) -> Scan:
         """The same samples with more history."""
         return carry(self, Change(), *steps)
@@ -391,6 +406,11 @@ def require_single_fid(scan: Scan, task: str) -> None:
         raise InputError(
             f"{task} takes one voxel, and this is an MRSI grid. "
             "Pick a voxel with scan.select(x=…, y=…, z=…), or map the whole grid."
+        )
+    if scan.sizes.get("edit", 0) > 2:
+        raise InputError(
+            f"{task} takes one FID or one pair of ON and OFF, and this scan has {scan.sizes['edit']} editing "
+            "conditions. Run preprocess, and choose one with scan.select(edit=…)."
         )
     if scan.dims:
         raise InputError(

@@ -9,13 +9,21 @@ from typing import TYPE_CHECKING, Any
 from mrscore.core.arguments import check_count
 from mrscore.core.arrays import ComplexArray
 from mrscore.core.carrying import Change, carry
+from mrscore.core.cautions import Caution
+from mrscore.core.editing import EDIT, ON, conditions_of
 from mrscore.core.errors import InputError
 from mrscore.core.experiment import EXPERIMENT_VALUES
-from mrscore.core.history import Step
+from mrscore.core.history import Step, caution_steps
 from mrscore.core.samples import GRID_DIMS
 
 if TYPE_CHECKING:
     from mrscore.core.scan import Scan
+
+_EDITING_IS_ON = Caution(
+    "editing_on",
+    "The editing pulses have taken most of the NAA out of this spectrum, and changed other peaks. "
+    "Measure metabolites on the OFF spectrum, or on the edited scan as a whole.",
+)
 
 
 def select(scan: Scan, given: Mapping[str, object]) -> Scan:
@@ -37,10 +45,13 @@ def select(scan: Scan, given: Mapping[str, object]) -> Scan:
         on_samples,
         reaches_water=scan.water is not None and bool(shared(scan.water)),
         on_header=lambda axes: _header_of_entry(axes, shared(axes)),
-        on_truth=lambda truth: replace(truth, mask=None, maps={}),
+        on_truth=lambda truth: replace(truth, mask=None, maps={}, courses=None),
     )
     taken = ", ".join(_describe_entry(scan, dim, index) for dim, index in indices.items())
-    return carry(scan, change, Step("select", f"Took {taken}.", **indices))
+    steps = [Step("select", f"Took {taken}.", **indices)]
+    if EDIT in indices and conditions_of(scan) and conditions_of(scan)[indices[EDIT]] == ON:
+        steps += caution_steps(_EDITING_IS_ON)
+    return carry(scan, change, *steps)
 
 
 def _header_of_entry(axes: Scan, indices: dict[str, int]) -> dict[str, Any]:

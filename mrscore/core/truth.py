@@ -14,6 +14,7 @@ class Truth(ShownAsOverview):
     """`fid` is the signal without noise, and `water_fid` the part of it that is residual water.
 
     `lines` and `metabolites` list its parameters. A grid has `mask` (tissue) and `maps` (peak areas) instead.
+    A series also has `courses`: each line's amplitude and ppm in each entry.
     """
 
     fid: ComplexArray
@@ -23,6 +24,7 @@ class Truth(ShownAsOverview):
     water_fid: ComplexArray | None = None
     mask: BoolArray | None = None
     maps: Mapping[str, FloatArray] = field(default_factory=dict)
+    courses: pd.DataFrame | None = None
 
     def without_parameters(self) -> "Truth":
         """For after a step that the tables and maps cannot follow."""

@@ -7,9 +7,11 @@ import numpy as np
 from mrscore.core.arguments import check_count, check_range
 from mrscore.core.arrays import ComplexArray
 from mrscore.core.carrying import Change, carry
+from mrscore.core.editing import is_edited
 from mrscore.core.history import Step
-from mrscore.core.scan import Scan, require_single_fid
-from mrscore.measurement.noise import acquired_points, noise_level
+from mrscore.core.scan import Scan, require_scan, require_single_fid
+from mrscore.core.series import is_series
+from mrscore.measurement.noise import acquired_points, noise_level, zero_filled
 from mrscore.simulation.acquisition import white_noise
 
 # A simulation without noise counts as having this share of its largest sample, so that there is a level to raise.
@@ -22,7 +24,7 @@ def add_noise(scan: Scan, factor: float, seed: int = 0) -> Scan:
     Parameters
     ----------
     scan : Scan
-        One FID.
+        One FID, an edited scan or a series.
     factor : float
         The new noise level over the old one, from 1 to 1000.
     seed : int
@@ -37,7 +39,9 @@ def add_noise(scan: Scan, factor: float, seed: int = 0) -> Scan:
     >>> mrs.add_noise(mrs.simulate("brain"), 3).history[-1].note
     "Added noise, to 3 times the scan's own."
     """
-    require_single_fid(scan, "Adding noise")
+    require_scan(scan, "Adding noise")
+    if not is_series(scan) and not is_edited(scan):
+        require_single_fid(scan, "Adding noise")
     factor = check_range("The noise factor", factor, 1, 1000)
     seed = check_count("The seed", seed, 0, 2**53)
     if factor == 1:
@@ -59,7 +63,7 @@ def add_noise(scan: Scan, factor: float, seed: int = 0) -> Scan:
 
 
 def noise_for(scan: Scan, noise_sd: float, seed: tuple[int, int]) -> ComplexArray:
-    """Zero filling stays zero. The seed's second part keeps this noise apart from a simulation's own."""
+    """Zero filling and empty entries stay zero. The seed's second part keeps this noise apart from a simulation's own."""
     points = acquired_points(scan.fid)
-    noise = white_noise((points,), noise_sd, np.random.default_rng(seed))
-    return np.pad(noise, (0, scan.points - points))
+    noise = white_noise((*scan.fid.shape[:-1], points), noise_sd, np.random.default_rng(seed))
+    return zero_filled(noise * scan.fid.any(axis=-1, keepdims=True) if scan.dims else noise, scan.points)

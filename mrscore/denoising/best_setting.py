@@ -2,10 +2,14 @@
 
 from typing import Any
 
+import numpy as np
+
 from mrscore.core.scan import Scan
+from mrscore.core.series import entry_of
 from mrscore.core.settings import Setting
 from mrscore.denoising.denoise import DENOISERS, Denoised, denoise
 from mrscore.denoising.lab import sweep_values
+from mrscore.measurement.bad_entries import sound_entries
 
 _VALUES_A_SETTING = 21
 # A smaller lead is no reason to leave a default.
@@ -14,6 +18,11 @@ _WORTHWHILE_DB = 0.03
 
 def at_best_setting(scan: Scan, method: str) -> Denoised:
     """One setting after the other. The first is the method's strength, and is tuned again after each change."""
+    if scan.dims and DENOISERS[method].run_series is None:
+        # Each entry is denoised alone, so one of the stronger ones will do to choose the setting.
+        sound = np.flatnonzero(sound_entries(scan))
+        typical = sound[np.argsort(np.linalg.norm(scan.fid[sound], axis=1))[3 * len(sound) // 4]]
+        return denoise(scan, method, **at_best_setting(entry_of(scan, typical), method).settings)
     best = denoise(scan, method)
     if not DENOISERS[method].settings:
         return best

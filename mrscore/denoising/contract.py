@@ -12,7 +12,7 @@ from mrscore.core.cautions import Caution
 from mrscore.core.scan import Scan
 from mrscore.core.settings import Setting
 from mrscore.denoising.signal_part import signal_points
-from mrscore.measurement.noise import acquired, noise_level
+from mrscore.measurement.noise import acquired, noise_level, zero_filled
 
 # Each stage is a label and the FID after it. The last one is the result.
 Stages = list[tuple[str, ComplexArray]]
@@ -29,18 +29,20 @@ class Denoiser:
     So the real and imaginary parts of its noise each have a standard deviation of 1. `summary` is for the page.
     `reported_as` is the sentence in a report's methods paragraph, and `reference` the work that it cites.
     `check_settings` gives a caution for each setting that the others leave without effect. Of a long FID, a method
-    gets only the part that holds the signal, unless it `takes_whole_fid`.
+    gets only the part that holds the signal, unless it `takes_whole_fid`. `run_series` gets all entries of a series at
+    once; without it, `run` gets each alone.
     """
 
     name: str
     title: str
     summary: str
     settings: tuple[Setting, ...]
-    run: Callable[..., Stages]
+    run: Callable[..., Stages] | None
     reported_as: str
     reference: str = ""
     check_settings: Callable[[Mapping[str, Any]], tuple[Caution, ...]] = lambda settings: ()
     takes_whole_fid: bool = False
+    run_series: Callable[..., Stages] | None = None
 
 
 @once_a_scan
@@ -64,4 +66,4 @@ def signal_part(blind: Scan) -> Scan | None:
 
 def in_scan_units(fid: ComplexArray, scan: Scan) -> ComplexArray:
     """The reverse of `in_noise_units`: a denoiser's result at the scan's own size, with its zero filling."""
-    return np.pad(fid * noise_level(scan), (0, scan.points - len(fid)))
+    return zero_filled(fid * noise_level(scan), scan.points)

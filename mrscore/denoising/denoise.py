@@ -6,25 +6,31 @@ from functools import cached_property
 from time import perf_counter
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mrscore.core.arguments import check_choice
-from mrscore.core.arrays import ComplexArray
+from mrscore.core.arrays import BoolArray, ComplexArray
 from mrscore.core.cautions import Caution, merged
 from mrscore.core.digits import fixed
+from mrscore.core.editing import one_spectrum
+from mrscore.core.errors import InputError
 from mrscore.core.history import Step
 from mrscore.core.overview import Overview, ShownAsOverview
-from mrscore.core.scan import Scan, require_single_fid
+from mrscore.core.samples import DYNAMIC
+from mrscore.core.scan import Scan, require_scan, require_single_fid
+from mrscore.core.series import is_series, series_axis, with_finite_samples
 from mrscore.core.settings import resolve_settings
 from mrscore.core.threads import single_threaded
-from mrscore.denoising.contract import Stages, in_noise_units, in_scan_units, signal_part
-from mrscore.denoising.gain import Gain, estimate_gain, held_out_gain
+from mrscore.denoising.contract import Denoiser, Stages, in_noise_units, in_scan_units
+from mrscore.denoising.gain import Gain, entry_gains, estimate_gain, held_out_gain
 from mrscore.denoising.methods import (
     automatic,
     broadening,
     fitted_lines,
     hankel,
     morlet,
+    mppca,
     packets,
     shifted_sltf,
     sltf,
@@ -32,9 +38,12 @@ from mrscore.denoising.methods import (
     wiener,
 )
 from mrscore.denoising.peak_band import peak_band
+from mrscore.denoising.series import run_on_fid, run_on_series
 from mrscore.denoising.snr import energy, snr_in_band_db, true_snr_db
 from mrscore.denoising.verdicts import HARMS, MAY_HARM, Verdict, judge
+from mrscore.measurement.bad_entries import bad_entry_cautions, entry_marks, sound_entries
 from mrscore.measurement.noise import acquired_points, noise_level
+from mrscore.quantification.series_tables import with_axis
 
 _FLATTERS = "A denoised spectrum can look better than it is. Measure on the raw scan."
 _CAUTIONS = {
@@ -55,6 +64,7 @@ DENOISERS = {
     module.DENOISER.name: module.DENOISER
     for module in (
         automatic,
+        mppca,
         sltf,
         shifted_sltf,
         morlet,
@@ -66,6 +76,10 @@ DENOISERS = {
         wiener,
     )
 }
+
+
+def denoisers_for(scan: Scan) -> dict[str, Denoiser]:
+    return {name: each for name, each in DENOISERS.items() if each.run is not None or is_series(scan)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,7 +101,8 @@ class Denoised(ShownAsOverview):
         The two gains against a simulation's truth. None for a measured scan.
     table : DataFrame
         A row a `stage`, with `peak_gain_db`, `peak_gain_low_db`, `peak_gain_high_db`, `removed_share` (of the
-        noise's energy), `gain_db`, `gain_low_db` and `gain_high_db`.
+        noise's energy), `gain_db`, `gain_low_db` and `gain_high_db`. A series has a row an entry instead, with the
+        columns `dynamic` and `mark`.
     method : str
     settings : mapping
         Every setting of the method, with the value that was used.
@@ -138,21 +153,26 @@ class Denoised(ShownAsOverview):
     def true_peak_gain_db(self) -> float | None:
         if self.raw.truth is None:
             return None
-        clean, band = self.raw.truth.fid, peak_band(self.raw).is_inside
-        return snr_in_band_db(self.scan.fid, clean, band) - snr_in_band_db(self.raw.fid, clean, band)
+        return self._true_gain_db(peak_band(self.raw).is_inside)
 
     @property
     def true_gain_db(self) -> float | None:
-        before = true_snr_db(self.raw.fid, self.raw)
-        after = true_snr_db(self.scan.fid, self.raw)
-        if before is None or after is None:
-            return None
-        return after.overall - before.overall
+        return None if self.raw.truth is None else self._true_gain_db(np.ones(self.raw.points, bool))
+
+    def _true_gain_db(self, band: BoolArray) -> float:
+        assert self.raw.truth is not None
+        sound = sound_entries(self.raw) if self.raw.dims else ...
+        after, before = (
+            snr_in_band_db(each.fid[sound], self.raw.truth.fid[sound], band) for each in (self.scan, self.raw)
+        )
+        return after - before
 
     @property
     def cautions(self) -> tuple[Caution, ...]:
         unused = DENOISERS[self.method].check_settings(self.settings)
-        return merged(self._harm(), unused, self.scan.cautions)
+        return merged(
+            self._harm(), unused, bad_entry_cautions(self.raw) if self.raw.dims else [], self.scan.cautions
+        )
 
     def _harm(self) -> list[Caution]:
         at_peaks = verdict_on(self)
@@ -172,8 +192,26 @@ class Denoised(ShownAsOverview):
     @property
     def table(self) -> pd.DataFrame:
         """A row a stage: the energy removed in units of the noise's, the estimated gain, and with a truth the SNR."""
+        if self.raw.dims:
+            return self._entry_table()
         stages = [("Raw", self.raw.fid), *self.stages]
         return pd.DataFrame([self._table_row(label, fid) for label, fid in stages])
+
+    def _entry_table(self) -> pd.DataFrame:
+        marks, (label, fids) = entry_marks(self.raw), self.stages[-1]
+        table = pd.DataFrame(index=np.flatnonzero(marks == ""))
+        for prefix, band in (("peak_gain", peak_band(self.raw).is_inside), ("gain", None)):
+            gains = pd.DataFrame(map(vars, entry_gains(self.raw, fids, band)), table.index)
+            table[[f"{prefix}_db", f"{prefix}_low_db", f"{prefix}_high_db"]] = gains[
+                ["best_db", "low_db", "high_db"]
+            ]
+        removed = np.sum(np.abs(self.raw.fid - fids)[table.index] ** 2, axis=1)
+        table.insert(
+            3, "removed_share", removed / (2 * self.noise_sd**2 * acquired_points(self.raw.fid) or np.inf)
+        )
+        table = table.reindex(range(len(marks))).assign(mark=marks)
+        table.insert(0, "stage", label)
+        return with_axis(table.rename_axis(DYNAMIC).reset_index(), series_axis(self.raw))
 
     def _table_row(self, label: str, fid: ComplexArray) -> dict[str, Any]:
         noise_energy = 2 * self.noise_sd**2 * acquired_points(self.raw.fid)
@@ -213,20 +251,20 @@ def gain_in_words(result: Denoised) -> str:
 
 @single_threaded()
 def denoise(scan: Scan, method: str = "auto", **settings: Any) -> Denoised:
-    """Remove noise from one FID, and estimate how much closer to the true signal that brought it.
+    """Remove noise from one FID or a series, and estimate how much closer to the true signal that brought it.
 
     Measure amplitudes on the raw scan where you can: a fit of the result looks more certain than it is.
 
     Parameters
     ----------
     scan : Scan
-        One FID, usually from `preprocess`.
+        One FID or a series, usually from `preprocess`. Of an edited scan, the difference is denoised.
     method : str
         `"auto"` needs no setting, and `"sltf"` with its defaults is the scheme of Ahmed (2004) as published.
         The others are `"morlet"`, `"shifted_sltf"`, `"packets"`, `"stationary"`, `"broadening"`, `"hankel"`,
-        `"lines"` and `"wiener"`.
+        `"lines"` and `"wiener"`. On a series, `"auto"` and `"mppca"` work across its entries, and the others on each alone.
     **settings
-        Those of the method. All but `"auto"` and `"broadening"` take `g`, from 0 to 2, which scales the
+        Those of the method. All but `"auto"`, `"mppca"` and `"broadening"` take `g`, from 0 to 2, which scales the
         threshold: higher removes more noise and more of the weak peaks, and 0 changes nothing. Further:
 
         - `"sltf"`: the block `sizes`, (16, 32, 64), and the `mode`, "hard" or "soft".
@@ -234,6 +272,7 @@ def denoise(scan: Scan, method: str = "auto", **settings: Any) -> Denoised:
         - `"packets"`, `"stationary"`: the `wavelet`, its `levels`, and the `mode`.
         - `"broadening"`: `width_hz`, 3.
         - `"hankel"`: the `rank`, which if it is not 0 takes the place of `g`, and the `rounds`, 2.
+        - `"mppca"`: the `rank`, by default from the Marchenko–Pastur law.
         - `"lines"`: the lines' `shape`, "auto", and `max_lines`, 20.
 
     Returns
@@ -247,8 +286,16 @@ def denoise(scan: Scan, method: str = "auto", **settings: Any) -> Denoised:
     >>> result.peak_gain.low_db > 3
     True
     """
-    require_single_fid(scan, "Denoising")
+    require_scan(scan, "Denoising")
     denoiser = DENOISERS[check_choice("The method", method, DENOISERS)]
+    scan = with_finite_samples(scan) if is_series(scan) else one_spectrum(scan)
+    if not is_series(scan):
+        require_single_fid(scan, "Denoising")
+    if method not in denoisers_for(scan):
+        raise InputError(
+            f"{denoiser.title} works across a series, and this is one FID. "
+            "Choose another method, or treat the scan's averages as time (block_size)."
+        )
     settings = resolve_settings(denoiser.settings, settings, f"The method {method}")
     started = perf_counter()
     noise_sd = noise_level(scan)
@@ -256,9 +303,8 @@ def denoise(scan: Scan, method: str = "auto", **settings: Any) -> Denoised:
     if blind is None:
         stages = [("No noise to remove", scan.fid)]
     else:
-        if not denoiser.takes_whole_fid and settings.get("g") != 0:
-            blind = signal_part(blind) or blind
-        stages = [(label, in_scan_units(fid, scan)) for label, fid in denoiser.run(blind, **settings)]
+        run = run_on_series if scan.dims else run_on_fid
+        stages = [(label, in_scan_units(fid, scan)) for label, fid in run(denoiser, blind, settings)]
     _, denoised_fid = stages[-1]
     step = Step("denoise", f"Denoised: {denoiser.title}.", method=method, noise_sd=noise_sd, **settings)
     first_raw = scan if scan.raw is None else scan.raw

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from mrscore.core.arrays import BoolArray, ComplexArray, FloatArray
+from mrscore.measurement.noise import zero_filled
 
 # The size of a probe, in noise SDs: small enough for a filter to answer in proportion.
 _PROBE_SD = 0.02
@@ -25,6 +26,14 @@ class Estimate:
 
     def __add__(self, other: "Estimate") -> "Estimate":
         return Estimate(self.fid + other.fid, self.freedom + other.freedom)
+
+    def padded(self, points: int) -> "Estimate":
+        """Zero filling gives the spectrum more points, which share the freedom."""
+        coarse, fine = (fft.fftshift(fft.fftfreq(each)) for each in (len(self.freedom), points))
+        places = np.searchsorted(fine, coarse).clip(max=points - 1)
+        return Estimate(
+            zero_filled(self.fid, points), np.bincount(places, self.freedom, points).astype(float)
+        )
 
     def risk(self, noisy: ComplexArray) -> float:
         """SURE, apart from a constant that all estimates of `noisy` share."""

@@ -4,18 +4,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from mrscore.core.arrays import BoolArray, ComplexArray
 from mrscore.core.caching import once_a_scan
 from mrscore.core.history import Step
 from mrscore.core.scan import Scan
 from mrscore.core.threads import single_threaded
-from mrscore.denoising.contract import in_noise_units, in_scan_units, signal_part
+from mrscore.denoising.contract import in_noise_units, signal_part
 from mrscore.denoising.estimates import Estimate, unit_spectrum
 from mrscore.denoising.methods.automatic import known_estimate
 from mrscore.denoising.peak_band import peak_band
+from mrscore.denoising.series import sound_part, with_bad_entries
 from mrscore.denoising.snr import decibels, energy
+from mrscore.measurement.bad_entries import sound_entries
 from mrscore.measurement.noise import acquired_points, noise_level
 
 _QUANTILES = (0.025, 0.5, 0.975)
@@ -72,13 +73,12 @@ def reference_for(scan: Scan) -> Estimate:
     blind = in_noise_units(scan)
     if blind is None:
         return Estimate(scan.fid, np.zeros(scan.points))
-    best = known_estimate(signal_part(blind) or blind)
-    # Zero filling gives the spectrum more points, which share the freedom.
-    coarse, fine = (fft.fftshift(fft.fftfreq(points)) for points in (len(best.fid), scan.points))
-    places = np.searchsorted(fine, coarse).clip(max=scan.points - 1)
-    return Estimate(
-        in_scan_units(best.fid, scan), np.bincount(places, best.freedom, scan.points).astype(float)
-    )
+    if blind.dims:
+        best = known_estimate(sound_part(blind))
+        best = Estimate(with_bad_entries(best.fid, blind), best.freedom)
+    else:
+        best = known_estimate(signal_part(blind) or blind)
+    return Estimate(noise_level(scan) * best.fid, best.freedom).padded(scan.points)
 
 
 def estimate_gain(raw: Scan, fid: ComplexArray, band: BoolArray | None = None) -> Gain:
@@ -90,19 +90,44 @@ def estimate_gain(raw: Scan, fid: ComplexArray, band: BoolArray | None = None) -
     """
     if np.allclose(fid, raw.fid, rtol=0, atol=1e-9 * np.abs(raw.fid).max()):
         return Gain(0.0, 0.0, 0.0)
+    return _gain(*_in_band(raw, fid, band))
+
+
+def entry_gains(raw: Scan, fids: ComplexArray, band: BoolArray | None = None) -> list[Gain]:
+    """Of each sound entry of a series, which is given an even share of the reference's error."""
+    spectra, freedom, points = _in_band(raw, fids, band)
+    count = spectra.shape[1]
+    return [
+        _gain(spectra[:, index], freedom / count, points / count, 1 / count)
+        if changed
+        else Gain(0.0, 0.0, 0.0)
+        for index, changed in enumerate(~np.isclose(spectra[0], spectra[1]).all(axis=1))
+    ]
+
+
+def _in_band(raw: Scan, fid: ComplexArray, band: BoolArray | None) -> tuple[ComplexArray, float, float]:
+    """The spectra of the raw scan, the result and the reference; the reference's freedom; and the points of noise."""
     inside = np.ones(raw.points, bool) if band is None else band
-    reference = reference_for(raw)
-    data, result, signal = unit_spectrum(np.array([raw.fid, fid, reference.fid]))[:, inside] / noise_level(
-        raw
+    reference, fids = reference_for(raw), [raw.fid, fid]
+    spectra = np.array([unit_spectrum(each)[..., inside] for each in (*fids, reference.fid)]) / (
+        noise_level(raw) or 1
     )
-    freedom = max(float(reference.freedom[inside].sum()), 0.0)
     points = acquired_points(raw.fid) * inside.mean()
+    if raw.dims:
+        spectra = spectra[:, sound_entries(raw)]
+        points *= spectra.shape[1]
+    return spectra, max(float(reference.freedom[inside].sum()), 0.0), float(points)
+
+
+def _gain(spectra: ComplexArray, freedom: float, points: float, share: float = 1.0) -> Gain:
+    """`share` is that of a series which these spectra are."""
+    data, result, signal = spectra
     residual, distance, strength = energy(data - signal), energy(result - signal), energy(signal)
 
     # Where more is left than noise explains, the reference has missed signal.
     excess = residual + freedom - 2 * points
     missed = max(excess - _NOISE_MARGIN_A_ROOT_POINT * np.sqrt(points), 0)
-    expected_error = _ERROR_A_FREEDOM * freedom + _unseen_energy(strength) + missed
+    expected_error = _ERROR_A_FREEDOM * freedom + share * _unseen_energy(strength / share) + missed
     error_doubt = np.sqrt(2 / expected_error + _MODEL_DOUBT**2)
     reference_error = expected_error * np.exp(error_doubt * _ERROR_DRAWS)
 
@@ -131,7 +156,7 @@ def _unseen_energy(strength: float) -> float:
 
 def held_out_gain(raw: Scan, denoise_fid: Callable[[Scan], ComplexArray]) -> Gain | None:
     """Denoise the mean of half the averages, and score it against the other half where the peaks are."""
-    if raw.half_difference is None or raw.half_difference.shape != raw.fid.shape:
+    if raw.dims or raw.half_difference is None or raw.half_difference.shape != raw.fid.shape:
         return None
     noise_of_a_half = Step("noise", noise_sd=np.sqrt(2) * noise_level(raw), by_hand=True)
     denoised = denoise_fid(raw.with_fid(raw.fid + raw.half_difference, noise_of_a_half))

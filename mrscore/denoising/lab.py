@@ -15,7 +15,10 @@ from mrscore.denoising.denoise import DENOISERS, Denoised, denoise, verdict_on
 from mrscore.denoising.gain import reference_for
 from mrscore.denoising.main_peaks import main_peaks
 from mrscore.denoising.peak_band import peak_band
+from mrscore.denoising.series import mean_fid
+from mrscore.denoising.smearing import smearing
 from mrscore.denoising.snr import snr_in_band_db
+from mrscore.measurement.bad_entries import sound_entries
 from mrscore.measurement.noise import noise_level
 
 # A setting with more steps than this is swept more closely at its low end, where the best value tends to be.
@@ -47,14 +50,21 @@ def score_db(result: Denoised) -> float:
 def snr_before_db(raw: Scan) -> float:
     """At the peaks, against the truth or else our best idea of the signal."""
     signal = reference_for(raw).fid if raw.truth is None else raw.truth.fid
-    return snr_in_band_db(raw.fid, signal, peak_band(raw).is_inside)
+    sound = sound_entries(raw) if raw.dims else ...
+    return snr_in_band_db(raw.fid[sound], signal[sound], peak_band(raw).is_inside)
 
 
 def peak_distortion_percent(result: Denoised) -> float:
     """Without a truth the yardstick is auto's own result, so auto gets no figure rather than a perfect one."""
     if result.raw.truth is None and result.method == "auto":
         return np.nan
-    return main_peaks(result.raw).distortion_percent(result.scan.fid)
+    return main_peaks(result.raw).distortion_percent(mean_fid(result.raw, result.scan.fid))
+
+
+def kept_percent(result: Denoised) -> float:
+    """Of a change that lasts for one entry of a series."""
+    smeared = smearing(result)
+    return np.nan if smeared is None else smeared.kept_percent
 
 
 def ranking(results: list[Denoised]) -> pd.DataFrame:
@@ -68,6 +78,8 @@ def _ranking_row(result: Denoised) -> dict[str, Any]:
     row["verdict"] = verdict_on(result).word
     if result.true_peak_gain_db is not None:
         row["true_peak_gain_db"] = result.true_peak_gain_db
+    if result.raw.dims:
+        row["kept_percent"] = kept_percent(result)
     return row | {
         "peak_gain_db": result.peak_gain.best_db,
         "peak_gain_low_db": result.peak_gain.low_db,
@@ -97,14 +109,19 @@ def sweep_values(setting: Setting, count: int) -> list[Any]:
 def monte_carlo_run(scan: Scan, method: str, settings: Mapping[str, Any], run: int) -> FloatArray:
     """Errors in % as [raw or denoised, height or area, peak], for the scan's signal under fresh noise.
 
-    The signal is the truth of a simulation, or else a model fitted to the scan.
+    The signal is the truth of a simulation, or else a model fitted to the scan. A series is judged at the entry that
+    lies furthest from its mean, in % of the mean's peaks.
     """
     peaks = main_peaks(scan)
     noise_sd = noise_level(scan) if scan.truth is None else scan.truth.noise_sd
-    noise = noise_for(scan, noise_sd, (run, 2))
-    noisy = replace(scan, fid=peaks.signal + noise, truth=None, half_difference=None, history=())
-    denoised = denoise(noisy, method, **settings).scan
-    return np.array([peaks.errors_percent(noisy.fid), peaks.errors_percent(denoised.fid)])
+    signal = reference_for(scan).fid if scan.truth is None else scan.truth.fid
+    noisy = replace(
+        scan, fid=signal + noise_for(scan, noise_sd, (run, 2)), truth=None, half_difference=None, history=()
+    )
+    errors = np.array([noisy.fid, denoise(noisy, method, **settings).scan.fid]) - signal
+    if scan.dims:
+        errors = errors[:, np.argmax(np.linalg.norm(signal - peaks.signal, axis=1) * sound_entries(scan))]
+    return np.array([peaks.errors_percent(peaks.signal + error) for error in errors])
 
 
 def trust_table(scan: Scan, runs: list[FloatArray]) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from mrscore.core.scan import Scan
 from mrscore.core.threads import single_threaded
 from mrscore.denoising.gain import reference_for
 from mrscore.denoising.peak_band import found_lines
+from mrscore.denoising.series import mean_fid
 from mrscore.measurement.noise import acquired_points, noise_level
 
 _MAX_PEAKS = 6
@@ -25,12 +26,16 @@ _SHOULDER_WIDTHS = 1.5
 
 @dataclass(frozen=True, eq=False)
 class Peaks:
-    """The main peaks of a signal. A row of `height` or `area`, times a FID, is 1 if the FID has that peak right."""
+    """The main peaks of a signal. A row of `height` or `area`, times a FID, is 1 if the FID has that peak right.
+
+    `shapes` has a Lorentzian FID for each. Those of a series are its mean's.
+    """
 
     names: list[str]
     signal: ComplexArray
     height: ComplexArray
     area: ComplexArray
+    shapes: ComplexArray
 
     def errors_percent(self, fid: ComplexArray) -> tuple[FloatArray, FloatArray]:
         """Of each peak's height, and of its area."""
@@ -55,7 +60,7 @@ class _Lines(NamedTuple):
 @single_threaded()
 def main_peaks(scan: Scan) -> Peaks:
     """From the truth of a simulation, or else from a model fitted to the scan. Areas span two linewidths."""
-    signal = reference_for(scan).fid if scan.truth is None else scan.truth.fid
+    signal = mean_fid(scan, reference_for(scan).fid if scan.truth is None else scan.truth.fid)
     if scan.truth is not None and scan.truth.lines is not None:
         lines = _strongest_true_lines(scan.truth.lines)
     else:
@@ -63,10 +68,11 @@ def main_peaks(scan: Scan) -> Peaks:
     height = np.exp(-2j * np.pi * lines.frequency_hz[:, None] * scan.time_s)
     # A sum over a stretch of the spectrum is a sinc window on the FID.
     area = height * np.sinc(2 * lines.width_hz[:, None] * scan.time_s)
+    shapes = height.conj() * np.exp(-np.pi * lines.width_hz[:, None] * scan.time_s)
     has_signal = np.abs(height @ signal) * np.abs(area @ signal) > 0
     names = list(itertools.compress(lines.names, has_signal))
     rows = (each[has_signal] for each in (height, area))
-    return Peaks(names, signal, *(each / (each @ signal)[:, None] for each in rows))
+    return Peaks(names, signal, *(each / (each @ signal)[:, None] for each in rows), shapes[has_signal])
 
 
 def peak_changes(raw: Scan, fid: ComplexArray) -> pd.DataFrame:
@@ -77,10 +83,12 @@ def peak_changes(raw: Scan, fid: ComplexArray) -> pd.DataFrame:
     peaks = main_peaks(raw)
     yardstick = raw.fid if raw.truth is None else raw.truth.fid
     noise_sd = noise_level(raw) if raw.truth is None else 0.0
+    if raw.dims:
+        noise_sd /= np.sqrt(len(fid))
     return pd.DataFrame(
         {
             "peak": peaks.names,
-            "change_percent": 100 * (peaks.height @ (fid - yardstick)).real,
+            "change_percent": 100 * (peaks.height @ mean_fid(raw, fid - yardstick)).real,
             "change_percent_sd": 100
             * noise_sd
             * np.linalg.norm(peaks.height[:, : acquired_points(raw.fid)], axis=1),

@@ -10,6 +10,7 @@ from mrscore.core.nuclei import in_usual_range
 from mrscore.core.scan import Scan
 from mrscore.core.threads import single_threaded
 from mrscore.denoising.contract import in_noise_units, signal_part
+from mrscore.denoising.series import mean_scan
 from mrscore.denoising.snr import PEAK_WINDOW_HZ
 from mrscore.quantification.lines.line_model import AMPLITUDE, FREQUENCY
 from mrscore.quantification.lines.line_search import Search, search_lines, widths
@@ -37,6 +38,8 @@ class PeakBand(NamedTuple):
 @once_a_scan
 @single_threaded()
 def found_lines(scan: Scan) -> FoundLines:
+    if scan.dims:
+        return found_lines(mean_scan(scan))
     blind = in_noise_units(scan)
     if blind is None:
         return FoundLines(*np.zeros((3, 0)))

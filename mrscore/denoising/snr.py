@@ -37,7 +37,7 @@ def snr_db(fid: ComplexArray, clean: ComplexArray) -> float:
 
 def snr_in_band_db(fid: ComplexArray, clean: ComplexArray, band: BoolArray) -> float:
     """Over some points of the spectrum, in the order of a scan's `ppm`."""
-    signal, error = fft.fftshift(fft.fft([clean, fid - clean]), axes=-1)[:, band]
+    signal, error = fft.fftshift(fft.fft([clean, fid - clean]), axes=-1)[..., band]
     return decibels(energy(signal), energy(error))
 
 
@@ -45,7 +45,7 @@ def snr_near_peaks_db(
     fid: ComplexArray, clean: ComplexArray, dwell_s: float, peaks_hz: Iterable[float]
 ) -> float:
     """Within 100 Hz around each peak: Ahmed's SNR with a bar."""
-    frequency_hz = fft.fftshift(fft.fftfreq(len(fid), dwell_s))
+    frequency_hz = fft.fftshift(fft.fftfreq(fid.shape[-1], dwell_s))
     distance_hz: FloatArray = np.abs(frequency_hz[:, None] - np.array(list(peaks_hz)))
     near = np.asarray((distance_hz <= PEAK_WINDOW_HZ / 2).any(axis=1))
     return snr_in_band_db(fid, clean, near)

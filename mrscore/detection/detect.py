@@ -1,11 +1,15 @@
 """`detect`: a verdict for every metabolite, at a chosen false-alarm rate."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from mrscore.core.arguments import check_range
 from mrscore.core.arrays import FloatArray
+from mrscore.core.basis import Basis
 from mrscore.core.cautions import Caution, merged
+from mrscore.core.editing import is_edited, off_spectrum
 from mrscore.core.scan import Scan
 from mrscore.core.threads import single_threaded
 from mrscore.core.tissues import Tissue
@@ -15,7 +19,16 @@ from mrscore.measurement.noise import fitting_noise
 from mrscore.quantification.least_squares import TINY
 from mrscore.quantification.metabolites.amounts import NO_CREATINE, Amounts
 from mrscore.quantification.metabolites.concentrations import WaterReference, water_scaling
-from mrscore.quantification.metabolites.fitting import run_basis_fit
+from mrscore.quantification.metabolites.edited_fit import as_edited, run_edited_fit
+from mrscore.quantification.metabolites.fitted import Fitted
+from mrscore.quantification.metabolites.fitting import FIT_RANGE_PPM, run_basis_fit
+from mrscore.quantification.metabolites.gaba import (
+    GABA_PLUS,
+    editing_assumptions,
+    editing_cautions,
+    gaba_selector,
+    over_creatine,
+)
 from mrscore.quantification.metabolites.inputs import (
     BasisOrPath,
     basis_assumptions,
@@ -30,6 +43,7 @@ from mrscore.quantification.metabolites.plausibility import concentration_cautio
 from mrscore.quantification.metabolites.totals import selectors
 from mrscore.quantification.metabolites.uncertainty import measured_residual
 from mrscore.quantification.misfit import FITTED_AFTER_DENOISING
+from mrscore.simulation.editing import EDITED_GABA_PPM
 
 _IN_MM = {
     "concentration_mm": "amplitude",
@@ -61,7 +75,8 @@ def detect(
     Parameters
     ----------
     scan : Scan
-        One 1H FID, usually from `preprocess`. Of a denoised scan, the raw one is tested.
+        One 1H FID, usually from `preprocess`. Of a denoised scan, the raw one is tested. An edited scan gains the
+        row `GABA+`, which is tested in its difference spectrum.
     basis : Basis or path, optional
         By default, one is simulated for the scan's field, sequence and echo time.
     false_alarm : float
@@ -85,22 +100,85 @@ def detect(
     require_proton_fid(scan, "Detection")
     false_alarm = check_range("false_alarm", false_alarm, 1e-9, 0.5)
     basis, profiles = opened_basis("basis", basis), opened_basis("profiles", profiles)
-    cautions = kind_cautions(scan) + basis_cautions(scan, basis) + basis_cautions(scan, profiles)
     reference = WaterReference.checked(water_mm, relaxation_factor, tissue)
+    if is_edited(scan):
+        return _detect_edited(scan, basis, profiles, false_alarm, reference)
+    tested = scan.raw or scan  # a test on denoised data would not keep its false-alarm rate
+    fitted = run_basis_fit(
+        tested,
+        fitting_noise(tested),
+        basis,
+        is_phantom=reference.is_phantom(scan),
+        is_test=True,
+        profiles=profiles,
+    )
+    return _verdicts(fitted, scan, basis, profiles, false_alarm, reference)
+
+
+def _detect_edited(
+    scan: Scan, basis: Basis | None, profiles: Basis | None, false_alarm: float, reference: WaterReference
+) -> Detection:
+    edited = as_edited(scan)
+    fit = run_edited_fit(edited, FIT_RANGE_PPM, reference.is_phantom(scan), is_test=True, profiles=profiles)
+    off_scan, tested = off_spectrum(edited), {GABA_PLUS: gaba_selector(fit.difference)[0]}
+    result = _verdicts(fit.off, off_scan, None, profiles, false_alarm, reference)
+    row = verdict_table(fit.difference, tested, fit.difference.residual, false_alarm)
+    thresholds = {GABA_PLUS: float(row.pop("threshold")[0])}
+    amplitude, sd, limit = row.loc[0, ["amplitude", "amplitude_sd", "detection_limit"]]
+    of_off = Amounts.of(fit.off, fit.off.residual)
+    ratio, ratio_sd = over_creatine(amplitude, sd, of_off)
+    row = row.assign(ratio_to_tcr=ratio, ratio_to_tcr_sd=ratio_sd, limit_to_tcr=limit / of_off.creatine())
+    if off_scan.water is not None:
+        scaling = water_scaling(off_scan, off_scan.water, fit.off.model.components, reference)
+        per_amplitude = scaling.mm_per_amplitude[fit.off.names.index("GABA")]
+        row = row.assign(**{name: per_amplitude * row[source] for name, source in _IN_MM.items()})
+    if not fit.off.best.converged:
+        row = _without_numbers(row)
+    cautions = merged(editing_cautions(scan, fit, basis), result.cautions)
+    notes = [note for note in result.assumptions if note not in basis_assumptions(off_scan, None)]
+    on_difference = Detection(
+        row,
+        edited.difference(),
+        cautions,
+        (),
+        fit.difference,
+        tested,
+        thresholds,
+        _profile_ppm=EDITED_GABA_PPM,
+    )
+    return replace(
+        result,
+        table=pd.concat([result.table, row], ignore_index=True),
+        cautions=cautions,
+        assumptions=(*editing_assumptions(scan), *notes),
+        _difference=on_difference,
+    )
+
+
+def _without_numbers(table: pd.DataFrame) -> pd.DataFrame:
+    table = table.assign(verdict="ambiguous", confused_with="a fit that did not converge")
+    table[table.select_dtypes(float).columns] = np.nan
+    return table
+
+
+def _verdicts(
+    fitted: Fitted,
+    scan: Scan,
+    basis: Basis | None,
+    profiles: Basis | None,
+    false_alarm: float,
+    reference: WaterReference,
+) -> Detection:
+    cautions = kind_cautions(scan) + basis_cautions(scan, basis) + basis_cautions(scan, profiles)
     cautions += reference.cautions_for(scan)
     notes = basis_assumptions(scan, basis)
-    tested = scan
+    tested = scan.raw or scan
     if scan.raw is not None:
-        # A test on denoised data would not keep its false-alarm rate.
-        tested = scan.raw
         notes.append("The scan is denoised, so the verdicts come from the raw scan.")
     elif scan.is_denoised:
         cautions.append(FITTED_AFTER_DENOISING)
 
     is_phantom = reference.is_phantom(scan)
-    fitted = run_basis_fit(
-        tested, fitting_noise(tested), basis, is_phantom=is_phantom, is_test=True, profiles=profiles
-    )
     amounts = Amounts.of(fitted, measured_residual(fitted, tested))
     signals = _main_peaks_then_others(fitted.names)
     table = verdict_table(fitted, signals, amounts.residual, false_alarm)
@@ -119,8 +197,7 @@ def detect(
         notes.append(scaling.assumptions)
         cautions += concentration_cautions(scan, amounts, scaling, is_phantom)
     if not fitted.best.converged:
-        table = table.assign(verdict="ambiguous", confused_with="a fit that did not converge")
-        table[table.select_dtypes(float).columns] = np.nan
+        table = _without_numbers(table)
         cautions.insert(0, _NOT_CONVERGED)
     elif not fitted.start.is_anchored:
         notes.append("The brain's main peaks were not recognised, so the ppm axis is taken as it is.")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import fft
 
 from mrscore.core.arguments import check_choice
 from mrscore.core.arrays import ComplexArray, FloatArray
@@ -35,7 +36,7 @@ class Detection(ShownAsOverview):
         Amounts and limits also come over creatine, as `ratio_to_tcr`, `ratio_to_tcr_sd` and `limit_to_tcr`, and
         with a water scan as `concentration_mm`, `concentration_mm_sd` and `limit_mm`.
     scan : Scan
-        The scan that was tested: the raw one, if a denoised scan was given.
+        The scan that was tested: the raw one, if a denoised scan was given, and of an edited scan its OFF spectrum.
     cautions : tuple of str
         Reasons not to trust the verdicts, the scan's among them.
     assumptions : tuple of str
@@ -57,14 +58,28 @@ class Detection(ShownAsOverview):
     _fitted: Fitted
     _selectors: dict[str, FloatArray]
     _thresholds: dict[str, float]
+    _difference: "Detection | None" = None
+    _profile_ppm: tuple[float, float] | None = None
 
     @property
     def notes(self) -> tuple[str, ...]:
         return (*self.cautions, *self.assumptions)
 
+    def holding(self, name: str) -> "Detection":
+        """The one whose scan shows this metabolite, to which the methods below apply: for GABA+, the difference."""
+        if self._difference is not None and name in self._difference._selectors:
+            return self._difference
+        return self
+
     def profile(self, name: str) -> ComplexArray:
-        """The metabolite's undamped signal at amplitude 1, as long as the scan."""
-        return self._padded(self._mix(name) @ self._fitted.model.signals(self._fitted.best.parameters))
+        """The metabolite's undamped signal at amplitude 1, as long as the scan. Of GABA+, its peak at 3 ppm."""
+        fid = self._padded(self._mix(name) @ self._fitted.model.signals(self._fitted.best.parameters))
+        if self._profile_ppm is None:
+            return fid
+        # Zero filling keeps the filter from wrapping the start around to the end.
+        ppm = self.scan.to_ppm(fft.fftfreq(2 * len(fid), self.scan.dwell_s))
+        passed = np.exp(-((2 * (ppm - np.mean(self._profile_ppm)) / np.ptp(self._profile_ppm)) ** 4) / 4)
+        return np.asarray(fft.ifft(passed * fft.fft(fid, len(ppm)))[: len(fid)])
 
     @single_threaded()
     def with_and_without(self, name: str) -> tuple[BasisFit, BasisFit]:

@@ -30,8 +30,12 @@ def acquired_points(fid: ComplexArray) -> int:
 
 
 def acquired(fid: ComplexArray) -> ComplexArray:
-    """One FID without the zeros that were appended to it."""
-    return fid[: max(acquired_points(fid), MIN_POINTS)]
+    """FIDs without the zeros that were appended to them."""
+    return fid[..., : max(acquired_points(fid), MIN_POINTS)]
+
+
+def zero_filled(fid: ComplexArray, points: int) -> ComplexArray:
+    return np.pad(fid, [(0, 0)] * (fid.ndim - 1) + [(0, points - fid.shape[-1])])
 
 
 def tail_spectra(fid: ComplexArray, share: float = 0.5) -> ComplexArray:

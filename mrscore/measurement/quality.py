@@ -1,4 +1,4 @@
-"""The quality of a spectrum: six figures, each judged against a stated limit."""
+"""The quality of a spectrum: a few figures, each judged against a stated limit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from scipy import fft, ndimage
 from mrscore.core.arrays import FloatArray
 from mrscore.core.cautions import Caution
 from mrscore.core.digits import fixed, snr_text
+from mrscore.core.editing import is_edited, off_spectrum
 from mrscore.core.kinds import describe_kind
 from mrscore.core.nuclei import KnownPeak, name_peak
 from mrscore.core.scan import Scan, require_single_fid
@@ -94,6 +95,17 @@ LIMITS = {
         0.1,
         Caution("stray_echoes", "Echoes from outside the voxel overlie the peaks. Switch their removal on."),
     ),
+    "subtraction": Limit(
+        "Left by the subtraction",
+        "% of choline",
+        4,
+        8,
+        Caution(
+            "poor_subtraction",
+            "Choline does not cancel between ON and OFF, so creatine stays under GABA too. "
+            "Keep the subject still, and check that ON and OFF are of one scan.",
+        ),
+    ),
     "drift": Limit(
         "Drift",
         "ppm",
@@ -156,6 +168,8 @@ class Quality:
 
 
 def measure_quality(scan: Scan) -> Quality:
+    """An edited scan is judged by its OFF spectrum."""
+    scan = off_spectrum(scan) if is_edited(scan) else scan
     require_single_fid(scan, "Measuring quality")
     frequency_hz = fft.fftshift(fft.fftfreq(_ZERO_FILL * scan.points, scan.dwell_s))
     ppm = scan.to_ppm(frequency_hz)
@@ -183,6 +197,8 @@ def measure_quality(scan: Scan) -> Quality:
             values["drift"] = (
                 float(np.ptp(np.quantile(step.settings["shift_hz"], [0.03, 0.97]))) / scan.frequency_mhz
             )
+        if "residue_percent" in step.settings:
+            values["subtraction"] = step.settings["residue_percent"]
     figures = tuple(_judged(name, value, scan) for name, value in values.items())
     word, reason = _verdict(figures, scan.kind)
     return Quality(name, float(ppm[top]), snr, linewidth_hz, figures, word, reason)
@@ -190,7 +206,7 @@ def measure_quality(scan: Scan) -> Quality:
 
 def quality_cautions(scan: Scan) -> list[Caution]:
     """One for each very poor figure, of a single spectrum whose kind has no caution of its own."""
-    if scan.dims or describe_kind(scan.kind).caution:
+    if (scan.dims and not is_edited(scan)) or describe_kind(scan.kind).caution:
         return []
     figures = measure_quality(scan).figures
     # Beside a peak that is lost in the noise, every other figure is chance.

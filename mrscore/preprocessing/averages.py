@@ -4,23 +4,22 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mrscore.core.arguments import check_count
 from mrscore.core.arrays import BoolArray, ComplexArray, FloatArray
 from mrscore.core.carrying import Change, carry
 from mrscore.core.cautions import Caution
+from mrscore.core.editing import EDIT
 from mrscore.core.errors import InputError
 from mrscore.core.history import Step
 from mrscore.core.scan import Scan
 from mrscore.measurement.noise import estimate_noise
+from mrscore.preprocessing import repeats
 from mrscore.preprocessing.alignment import Alignment, PeakJudge, align
-from mrscore.preprocessing.conditions import SERIES, find_conditions
-from mrscore.preprocessing.registration import Offsets, Registration
+from mrscore.preprocessing.conditions import SERIES, Editing, editing_along_axis, find_conditions
+from mrscore.preprocessing.dynamics import changing_signal_cautions
+from mrscore.preprocessing.edited_pairs import average_edited
+from mrscore.preprocessing.registration import Offsets
+from mrscore.preprocessing.repeats import REPEAT_DIMS
 
-# The axes of repeats. The steps of a phase cycle come last, since they follow one another fastest.
-REPEAT_DIMS = ("average", "phase_cycle")
-_OUTLIER_SD, _MIN_EXCESS_DISTANCE = 4.0, 0.4
-# Dropping costs signal for certain, so the error has to fall by more than its estimate may be off.
-_CLEARLY_LOWER = 0.98
 # A row of a water scan with less than this share of the largest one's signal was not acquired.
 _EMPTY_WATER_SHARE = 0.1
 
@@ -35,28 +34,26 @@ class _Plan:
     dropped: BoolArray
     is_aligned: bool = False
     series: str | None = None
+    editing: Editing | None = None
     notes: list[str] = field(default_factory=list)
     cautions: list[Caution] = field(default_factory=list)
-
-
-def has_repeats(scan: Scan) -> bool:
-    return any(dim in scan.dims for dim in REPEAT_DIMS)
 
 
 def average(
     scan: Scan, aligned: bool = True, drop: bool | tuple[int, ...] = True, kind: str | None = None
 ) -> Scan:
     """`drop` is automatic, off, or the indices to leave out. `kind` is that of the scan, where it is known."""
-    data = _repeats_first(scan.fid, scan)
+    data = repeats.repeats_first(scan.fid, scan)
     count = len(data)
     if not scan.fid.any():
         return replace(scan, fid=data[0], dims=tuple(dim for dim in scan.dims if dim not in REPEAT_DIMS))
-    plan = _Plan(np.ones(count), Offsets.none(count), np.ones(count), np.zeros(count, bool))
-    if not isinstance(drop, bool):
-        plan.dropped[[check_count("An average to drop", index, 0, count - 1) for index in drop]] = True
-        if plan.dropped.all():
-            raise InputError("Every average is marked to be dropped. Keep at least one.")
-    # Along an editing or coil axis, the strongest entry steers all, so that their differences survive.
+    may_be_edited = kind in (None, "edited") and set(scan.dims) - set(REPEAT_DIMS) == {EDIT}
+    if may_be_edited and (editing := editing_along_axis(data, scan, is_sure=kind == "edited")):
+        return average_edited(scan, editing, aligned, drop)
+    if not repeats.has_repeats(scan):
+        return scan
+    plan = _Plan(np.ones(count), Offsets.none(count), np.ones(count), repeats.named_drops(drop, count))
+    # Along any other axis, the strongest entry steers all, so that their differences survive.
     entries = data.reshape(count, -1, scan.points)
     is_filled = np.asarray(entries.any(axis=2))
     plan.signs[~is_filled.any(axis=1)] = 0
@@ -68,8 +65,10 @@ def average(
             plan,
             aligned,
             drop is True,
-            kind if entries.shape[1] == 1 else kind or "metabolites",
+            kind if entries.shape[1] == 1 else kind if kind not in (None, "edited") else "metabolites",
         )
+    if plan.editing is not None:
+        return average_edited(scan, plan.editing, aligned, drop)
     if empty := int((~is_filled.any(axis=1)).sum()):
         plan.notes.insert(0, f"{empty} rows of the file are empty.")
     weights = np.where(plan.dropped, 0, plan.signs)[:, None] * is_filled
@@ -95,23 +94,23 @@ def _plan_from(
     alignment = align(fids[rows], axes, judge, noise_sd)
     may_be_series = kind in (None, *SERIES) and not judge.is_water
     conditions = find_conditions(fids[rows], rows, axes, alignment, noise_sd, kind) if may_be_series else None
+    if isinstance(conditions, Editing):
+        plan.editing = conditions.among(rows, len(fids))
+        return
     if conditions is not None:
-        plan.signs[rows], plan.series = conditions.signs, conditions.kind
+        plan.signs[rows], plan.series = conditions.signs, "add_subtract"
         plan.notes.append(conditions.note)
         plan.cautions += [conditions.caution] if conditions.caution else []
-        if conditions.kind == "add_subtract":
-            _plan_pairs(fids * plan.signs[:, None], rows, axes, plan, aligned, noise_sd)
-            return
-        rows = rows[conditions.signs != 0]
-        if len(rows) < 2:
-            return
-        alignment = align(fids[rows], axes, judge, noise_sd)
+        _plan_pairs(fids * plan.signs[:, None], rows, axes, plan, aligned, noise_sd)
+        return
     if aligned:
         _adopt(alignment, rows, plan)
     undone = fids[rows] * plan.offsets.undoing(axes.time_s)[rows]
-    plan.distance[rows] = _distances(alignment.registration.spectra(undone))
-    if drops and (outliers := find_outliers(plan.distance[rows])).any():
-        if _dropping_helps(undone, outliers, axes, judge):
+    plan.distance[rows] = repeats.distances(alignment.registration.spectra(undone))
+    if may_be_series:
+        plan.cautions += changing_signal_cautions(undone, axes)
+    if drops and (outliers := repeats.find_outliers(plan.distance[rows])).any():
+        if repeats.dropping_helps(undone, outliers, axes, judge):
             plan.dropped[rows[outliers]] = True
         else:
             plan.notes.append(
@@ -145,41 +144,6 @@ def _adopt(alignment: Alignment, rows: np.ndarray, plan: _Plan) -> None:
         plan.notes.append("They are not aligned, because that would not raise the peaks.")
 
 
-def _distances(spectra: ComplexArray) -> FloatArray:
-    """Of each spectrum from their median, in units of the usual distance."""
-    median = np.median(spectra.real, axis=0) + 1j * np.median(spectra.imag, axis=0)
-    distance = np.linalg.norm(spectra - median, axis=1)
-    usual = max(float(np.median(distance)), 0.02 * float(np.median(np.linalg.norm(spectra, axis=1))))
-    return distance / usual if usual > 0 else np.ones(len(distance))
-
-
-def find_outliers(distance: FloatArray) -> BoolArray:
-    """Averages that differ from the rest by far more than the rest do. It takes five to outvote one."""
-    if len(distance) < 5:
-        return np.zeros(len(distance), bool)
-    spread = 1.4826 * np.median(np.abs(distance - 1))
-    return np.asarray(distance > 1 + max(_OUTLIER_SD * spread, _MIN_EXCESS_DISTANCE))
-
-
-def _dropping_helps(fids: ComplexArray, outliers: BoolArray, axes: Scan, judge: PeakJudge) -> bool:
-    """Whether the mean's standard error falls against its peaks, over all the range where peaks lie."""
-    spectra = Registration(axes, None if judge.is_water else axes.facts.range_ppm).spectra(fids)
-
-    def relative_error(chosen: BoolArray) -> float:
-        error = np.sqrt(np.var(spectra[chosen], axis=0, ddof=1).sum() / chosen.sum())
-        return float(error / min(judge.height(fids[chosen].mean(axis=0)), 1.5 * height_without))
-
-    # An artefact may itself be the tallest peak, so it can raise the height only so far.
-    height_without = judge.height(fids[~outliers].mean(axis=0))
-    return relative_error(~outliers) < _CLEARLY_LOWER * relative_error(np.ones(len(fids), bool))
-
-
-def _repeats_first(samples: ComplexArray, axes: Scan) -> ComplexArray:
-    places = [axes.dims.index(dim) for dim in REPEAT_DIMS if dim in axes.dims]
-    moved = np.moveaxis(samples, places, range(len(places)))
-    return moved.reshape(-1, *moved.shape[len(places) :])
-
-
 def _mean(scan: Scan, plan: _Plan, weights: FloatArray) -> Scan:
     """`weights` has a row an acquisition, and a column an entry of the other axes."""
     used = np.asarray(weights.any(axis=1))
@@ -187,7 +151,7 @@ def _mean(scan: Scan, plan: _Plan, weights: FloatArray) -> Scan:
     undo = plan.offsets.undoing(scan.time_s)[used] if plan.is_aligned else np.ones((1, 1), np.float32)
 
     def weighted(samples: ComplexArray, axes: Scan) -> ComplexArray:
-        chosen = _repeats_first(samples, axes)[used]
+        chosen = repeats.repeats_first(samples, axes)[used]
         rows = chosen.reshape(len(chosen), -1, axes.points) * undo[:, None]
         return (rows * shares[..., None].astype(rows.real.dtype)).reshape(chosen.shape)
 
@@ -199,7 +163,7 @@ def _mean(scan: Scan, plan: _Plan, weights: FloatArray) -> Scan:
     averaged = carry(scan, change, _step(plan, used, scan.is_grid)).with_cautions(*plan.cautions)
     if scan.is_grid:
         return averaged
-    return replace(averaged, half_difference=_half_difference(weighted(scan.fid, scan)))
+    return replace(averaged, half_difference=repeats.half_difference(weighted(scan.fid, scan)))
 
 
 def _step(plan: _Plan, used: BoolArray, is_grid: bool) -> Step:
@@ -211,20 +175,5 @@ def _step(plan: _Plan, used: BoolArray, is_grid: bool) -> Step:
         sentences.append(f"Dropped, counting from 0: {', '.join(map(str, dropped))}.")
     settings = {"averages": len(used), "used": used.sum(), "dropped": dropped, "series": plan.series}
     if not is_grid and len(used) > 1:
-        settings |= {
-            "shift_hz": plan.offsets.shift_hz.round(3),
-            "phase_deg": np.degrees(np.angle(np.exp(1j * plan.offsets.phase_rad))).round(2),
-            "distance": np.minimum(plan.distance, 1e6).round(3),
-        }
+        settings |= repeats.row_settings(plan.offsets, plan.distance)
     return Step("average", " ".join(sentences + plan.notes), **settings)
-
-
-def _half_difference(terms: ComplexArray) -> ComplexArray | None:
-    """Of the terms of a mean. It holds no signal, and as much noise as their sum does."""
-    # Neighbours stay together, so that a phase cycle is complete in each half.
-    pairs = len(terms) // 2
-    if pairs == 0:
-        return None
-    run = next(run for run in (4, 2, 1) if pairs % run == 0 and (run < 4 or pairs >= 8))
-    signs = np.where(np.arange(2 * pairs) // run % 2 == 0, 1, -1)
-    return np.tensordot(signs, terms[: 2 * pairs], axes=1) * np.sqrt(len(terms) / (2 * pairs))

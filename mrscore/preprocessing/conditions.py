@@ -1,14 +1,15 @@
-"""Tell whether what a file calls averages is two experiments in turn, which must not be averaged."""
+"""Tell whether what a file calls averages is several experiments in turn, which must not be averaged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mrscore.core.arrays import BoolArray, ComplexArray, FloatArray
+from mrscore.core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from mrscore.core.cautions import Caution
 from mrscore.core.scan import Scan
 from mrscore.measurement.landmarks import peak_profile
-from mrscore.preprocessing.alignment import Alignment
+from mrscore.measurement.noise import estimate_noise
+from mrscore.preprocessing.alignment import Alignment, PeakJudge, align
 from mrscore.preprocessing.examination import examine
 from mrscore.preprocessing.pattern import Pattern, Search
 from mrscore.preprocessing.registration import Registration
@@ -21,16 +22,59 @@ _MIN_CONTRAST = 9.0
 # An editing pulse at 1.9 ppm leaves a third of NAA or less, and creatine and choline as they were.
 _EDITED_BELOW, _SAME_WITHIN = 0.6, 0.25
 _SURE_SD = 4.0
+# Separate files may lie this many linewidths apart.
+_APART_LINEWIDTHS = 2.5
+_WATER_REACH_PPM, _SATURATED_BELOW = 0.3, 0.35
 
 
 @dataclass(frozen=True, eq=False)
-class Conditions:
-    """`signs` says for each FID whether it is added, subtracted or (0) left out."""
+class Signs:
+    """Of shots that are added and subtracted."""
 
-    kind: str
     signs: FloatArray
     note: str
     caution: Caution | None
+
+
+@dataclass(frozen=True, eq=False)
+class Editing:
+    """Each row's condition, or −1 for none; whether GABA's editing pulses are on in each; and where the peaks lie."""
+
+    condition_of_row: IntArray
+    is_on: BoolArray
+    pattern: Pattern
+
+    def among(self, rows: IntArray, count: int) -> "Editing":
+        condition_of_row = np.full(count, -1)
+        condition_of_row[rows] = self.condition_of_row
+        return replace(self, condition_of_row=condition_of_row)
+
+
+def editing_along_axis(fids: ComplexArray, axes: Scan, is_sure: bool) -> Editing | None:
+    """`fids` is repeats × conditions × points. None unless NAA shows which are edited, or the user `is_sure`."""
+    whole = fids[fids.any(axis=2).all(axis=1)]
+    if not axes.facts.has_basis or len(whole) == 0 or fids.shape[1] < 2:
+        return None
+    noise_sd = estimate_noise(whole)
+    if len(whole) > 1:
+        means = whole.mean(axis=1)
+        set_noise_sd = noise_sd / np.sqrt(fids.shape[1])
+        offsets = align(means, axes, PeakJudge(means, axes, set_noise_sd), set_noise_sd).offsets
+        whole = whole * offsets.undoing(axes.time_s)[:, None]
+    sets, set_noise_sd = whole.mean(axis=0), noise_sd / np.sqrt(len(whole))
+    if (pattern := _pattern_in(sets, axes, set_noise_sd)) is None:
+        return None
+    naa, creatine, choline = _singlet_heights(sets, axes, pattern, _APART_LINEWIDTHS)
+    if not is_sure and not _loses_naa(naa, creatine + choline, set_noise_sd):
+        return None
+    share = naa / (creatine + choline + 1e-300)
+    condition_of_row = np.where(fids.any(axis=2).all(axis=1)[:, None], np.arange(fids.shape[1]), -1)
+    return Editing(condition_of_row.ravel(), share <= (share.min() + share.max()) / 2, pattern)
+
+
+def _loses_naa(naa: FloatArray, steady: FloatArray, noise_sd: float) -> bool:
+    share = naa / (steady + 1e-300)
+    return bool(share.min() < _EDITED_BELOW * share.max() and np.ptp(naa) > _SURE_SD * noise_sd)
 
 
 def find_conditions(
@@ -40,11 +84,11 @@ def find_conditions(
     alignment: Alignment,
     noise_sd: float,
     kind: str | None,
-) -> Conditions | None:
+) -> Signs | Editing | None:
     """`positions` are the places of `fids` in the order of acquisition. `kind` is one of `SERIES` if the user said so."""
     is_even = positions % 2 == 0
     if kind == "add_subtract":
-        return Conditions(kind, np.where(is_even, 1.0, -1.0), "They were subtracted in turn, as set.", None)
+        return Signs(np.where(is_even, 1.0, -1.0), "They were subtracted in turn, as set.", None)
     if not axes.facts.has_basis:
         return None
     aligned = fids * alignment.offsets.undoing(axes.time_s)
@@ -60,12 +104,8 @@ def find_conditions(
         heights = _singlet_heights(sets, axes, pattern)
         naa, steady = heights[0], heights[1] + heights[2]
         is_steady = np.ptp(steady) < _SAME_WITHIN * steady.mean() + 2 * _SURE_SD * set_noise_sd
-        naa_share = naa / (steady + 1e-300)
-        is_edited = (
-            naa_share.min() < _EDITED_BELOW * naa_share.max() and np.ptp(naa) > _SURE_SD * set_noise_sd
-        )
-        if kind == "edited" or (is_steady and is_edited):
-            return _edited(first if naa[0] > naa[1] else ~first)
+        if kind == "edited" or (is_steady and _loses_naa(naa, steady, set_noise_sd)):
+            return _edited(~first if naa[0] > naa[1] else first, fids, positions, axes, pattern)
         if not is_steady and np.array_equal(first, is_even):
             return _added_and_subtracted(
                 is_even, _is_opposite(np.exp(1j * alignment.offsets.phase_rad), is_even)
@@ -105,26 +145,34 @@ def _pattern_in(sets: ComplexArray, axes: Scan, noise_sd: float) -> Pattern | No
     return next(filter(None, found), None)
 
 
-def _singlet_heights(sets: ComplexArray, axes: Scan, pattern: Pattern) -> FloatArray:
-    """A row each for NAA, creatine and choline, and a column for each of the two sets."""
+def _singlet_heights(sets: ComplexArray, axes: Scan, pattern: Pattern, linewidths: float = 1) -> FloatArray:
+    """A row each for NAA, creatine and choline, and a column for each set."""
     ppm, profiles = peak_profile(sets.conj() if pattern.is_mirrored else sets, axes)
     distances_ppm = (np.abs(ppm - pattern.offset_ppm - peak.ppm) for peak in axes.facts.landmarks[:3])
     return np.array(
-        [profiles[:, each < axes.facts.linewidth_ppm].max(axis=1, initial=0) for each in distances_ppm]
+        [
+            profiles[:, each < linewidths * axes.facts.linewidth_ppm].max(axis=1, initial=0)
+            for each in distances_ppm
+        ]
     )
 
 
-def _edited(is_off: BoolArray) -> Conditions:
-    sentence = (
-        f"NAA comes and goes from one acquisition to another, so this is an edited scan, such as MEGA-PRESS. Only the "
-        f"{is_off.sum()} acquisitions with editing OFF are used, and GABA is not measured from the difference. "
-        "If the scan is not edited, set its kind to metabolites."
-    )
-    note = f"Left out the {(~is_off).sum()} with editing ON."
-    return Conditions("edited", is_off.astype(float), note, Caution("edited", sentence))
+def _edited(
+    is_on: BoolArray, fids: ComplexArray, positions: IntArray, axes: Scan, pattern: Pattern
+) -> Editing:
+    """A second pulse at 4.56 ppm, for GSH, shows in the water, which it saturates in half of ON and half of OFF."""
+    ppm, profiles = peak_profile(fids, axes)
+    water = profiles[:, np.abs(ppm - axes.center_ppm) < _WATER_REACH_PPM].max(axis=1, initial=0)
+    for second in (positions % 2 == 0, positions // 2 % 2 == 0, (positions + 1) // 2 % 2 == 0):
+        condition = 2 * second + is_on
+        if np.bincount(condition, minlength=4).min() >= 2:
+            levels = np.array([np.median(water[condition == each]) for each in range(4)]).reshape(2, 2)
+            if levels.max(axis=1).min() < _SATURATED_BELOW * levels.min(axis=1).max():
+                return Editing(condition, np.array([False, True] * 2), pattern)
+    return Editing(is_on.astype(int), np.array([False, True]), pattern)
 
 
-def _added_and_subtracted(is_even: BoolArray, are_opposite: bool) -> Conditions:
+def _added_and_subtracted(is_even: BoolArray, are_opposite: bool) -> Signs:
     """One of the sum and the difference is the voxel. The other is the column that it was cut from, which is larger."""
     done = "added, since the receiver seems to have set their signs" if are_opposite else "subtracted in turn"
     sentence = (
@@ -132,4 +180,4 @@ def _added_and_subtracted(is_even: BoolArray, are_opposite: bool) -> Conditions:
         "your sequence, and set the scan's kind if it is wrong."
     )
     signs = np.ones(len(is_even)) if are_opposite else np.where(is_even, 1.0, -1.0)
-    return Conditions("add_subtract", signs, f"They were {done}.", Caution("add_subtract", sentence))
+    return Signs(signs, f"They were {done}.", Caution("add_subtract", sentence))

@@ -18,7 +18,15 @@ from mrscore.core.errors import InputError
 from mrscore.core.kinds import KINDS
 from mrscore.core.limits import MAX_SAMPLES
 
-_SWITCHES = ("combine_coils", "average", "align", "eddy_currents", "undo_broadening", "remove_echoes")
+_SWITCHES = (
+    "combine_coils",
+    "average",
+    "align",
+    "eddy_currents",
+    "undo_broadening",
+    "remove_echoes",
+    "swap_edit",
+)
 
 
 @dataclass(frozen=True)
@@ -36,10 +44,12 @@ class Options:
     delay_s: bool | float
     phase_deg: bool | float
     noise_sd: float | None
+    swap_edit: bool
+    block_size: int | None
 
 
 def checked_options(**given: Any) -> Options:
-    kind, noise_sd = given["kind"], given["noise_sd"]
+    kind, noise_sd, block_size = given["kind"], given["noise_sd"], given["block_size"]
     return Options(
         kind=None if kind is None else check_choice("The kind of scan (kind)", kind, KINDS),
         drop_averages=_checked_drops(given["drop_averages"]),
@@ -48,6 +58,7 @@ def checked_options(**given: Any) -> Options:
         delay_s=_flag_or_number("delay_s", given["delay_s"], 0.05, "seconds"),
         phase_deg=_flag_or_number("phase_deg", given["phase_deg"], 360, "degrees"),
         noise_sd=None if noise_sd is None else check_range("The noise level (noise_sd)", noise_sd, 0, 1e30),
+        block_size=None if block_size is None else check_count("block_size", block_size, 1, MAX_SAMPLES),
         **{name: check_flag(name, given[name]) for name in _SWITCHES},
     )
 

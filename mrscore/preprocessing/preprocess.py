@@ -7,25 +7,32 @@ import numpy as np
 
 from mrscore.core.cautions import Caution
 from mrscore.core.digits import common_unit, significant
+from mrscore.core.editing import EDIT, is_edited
 from mrscore.core.errors import InputError
 from mrscore.core.history import CAUTION_STEP, Step
 from mrscore.core.kinds import KINDS, kind_step
+from mrscore.core.samples import DYNAMIC
 from mrscore.core.scan import Scan, require_scan
+from mrscore.core.series import is_series, with_finite_samples
 from mrscore.core.threads import single_threaded
 from mrscore.measurement.apodisation import find_window
+from mrscore.measurement.bad_entries import bad_entry_cautions
 from mrscore.measurement.noise import acquired_points, noise_level
 from mrscore.measurement.quality import QUALITY_CODES, quality_cautions
 from mrscore.preprocessing import averages, coils
 from mrscore.preprocessing.axis import referenced_and_phased
 from mrscore.preprocessing.broadening import unbroadened
 from mrscore.preprocessing.delay import delay, delay_helps, from_echo_top
+from mrscore.preprocessing.dynamics import as_series
 from mrscore.preprocessing.echoes import left_in, without_echoes
 from mrscore.preprocessing.eddy_currents import eddy_currents_corrected
+from mrscore.preprocessing.edited_pairs import swapped
 from mrscore.preprocessing.identification import Identity, identify
 from mrscore.preprocessing.mirroring import mirrored_back, was_flipped_by_hand
 from mrscore.preprocessing.options import Options, checked_options
 from mrscore.preprocessing.pattern import Search
 from mrscore.preprocessing.probing import Probe, probe
+from mrscore.preprocessing.repeats import has_repeats
 from mrscore.preprocessing.water import decomposing_once, water_removed
 from mrscore.preprocessing.water import remove_water as without_band
 from mrscore.preprocessing.water_scan import check_water_scan
@@ -36,6 +43,8 @@ _JUDGED_ANEW = {
     "uncertain_reference",
     "wrong_water_scan",
     "unused_argument",
+    "other_editing",
+    "bad_entries",
     *QUALITY_CODES,
     *(kind.caution.code for kind in KINDS.values() if kind.caution),
 }
@@ -59,11 +68,14 @@ def preprocess(
     delay_s: bool | float = True,
     phase_deg: bool | float = True,
     noise_sd: float | None = None,
+    swap_edit: bool = False,
+    block_size: int | None = None,
 ) -> Scan:
     """Turn a raw scan into a referenced, upright spectrum.
 
     For each step, True is automatic, False is off, and a value sets it by hand. An automatic step backs off, and
     says so, where it would not help. Axes other than coils and averages are kept. A grid is treated voxel by voxel.
+    An edited scan comes back with the axis `"edit"`, and a time series with the axis `"dynamic"`.
 
     Parameters
     ----------
@@ -77,7 +89,7 @@ def preprocess(
     average : bool
         Take the mean of the repeated acquisitions.
     align : bool
-        Undo their drift in frequency and phase first, by spectral registration.
+        Undo their drift in frequency and phase first, by spectral registration. A series follows its drift too.
     drop_averages : bool, int or sequence of int
         Leave out spoiled averages, or those with these indices, counted from 0.
     undo_broadening : bool
@@ -96,6 +108,10 @@ def preprocess(
         Zero-order phase: set the peaks upright, or turn them by this angle.
     noise_sd : float, optional
         The SD of each of a sample's two parts. By default it is estimated.
+    swap_edit : bool
+        Exchange ON and OFF, which are otherwise told apart by NAA.
+    block_size : int, optional
+        Treat the averages as time: every so many of them, or of the entries of a series, become one entry.
 
     Returns
     -------
@@ -125,25 +141,24 @@ def preprocess(
         delay_s=delay_s,
         phase_deg=phase_deg,
         noise_sd=noise_sd,
+        swap_edit=swap_edit,
+        block_size=block_size,
     )
     if not scan.fid.any():
         raise InputError("Every sample is zero, so there is no spectrum. Export the scan again.")
     earlier = kind_step(scan.history)
-    if (
-        options.kind is None
-        and earlier is not None
-        and earlier.settings["by_hand"]
-        and not averages.has_repeats(scan)
-    ):
+    if options.kind is None and earlier is not None and earlier.settings["by_hand"] and not has_repeats(scan):
         options = replace(options, kind=earlier.settings["kind"])
     scan = replace(scan, history=tuple(step for step in scan.history if not _is_judged_anew(step)))
     first_new, cautions = len(scan.history), _about_the_input(scan, options)
 
-    scan = _combined(scan, options)
+    scan = _combined(
+        with_finite_samples(scan) if DYNAMIC in scan.dims and not scan.is_grid else scan, options
+    )
     level = noise_level(scan) if options.noise_sd is None else options.noise_sd
     scan, found = _examined(scan, options, level)
     identity = _identity(scan, found, options, level)
-    if not scan.dims and not any(step.name == "echoes" for step in scan.history):
+    if not scan.dims and not _has_step(scan, "echoes"):
         echo_free = _echo_free(scan, found, identity, options, level)
         if options.remove_echoes:
             scan, found, identity = echo_free
@@ -163,7 +178,26 @@ def preprocess(
     scan = scan.with_steps(Step("noise", note, noise_sd=level, by_hand=options.noise_sd is not None))
     if options.kind is None and (caution := KINDS[identity.kind].caution):
         cautions.insert(0, caution)
-    return scan.with_cautions(*cautions, *quality_cautions(scan))
+    cautions += quality_cautions(scan) + _about_the_axes(scan, options)
+    return (swapped(scan) if options.swap_edit and is_edited(scan) else scan).with_cautions(*cautions)
+
+
+def _about_the_axes(scan: Scan, options: Options) -> list[Caution]:
+    cautions = bad_entry_cautions(scan) if scan.dims == (DYNAMIC,) and is_series(scan) else []
+    if options.swap_edit and not is_edited(scan):
+        sentence = "swap_edit had no effect, because no ON and OFF were found. Set the kind to edited, or leave it out."
+        cautions.append(Caution("unused_argument", sentence))
+    if scan.dims == (EDIT,) and not _has_step(scan, EDIT):
+        sentence = (
+            "NAA is the same in all editing conditions, so they do not edit GABA at 1.9 ppm, which is all that we fit. "
+            "Each is averaged on its own, and you can look at each. If they do edit GABA, set the kind to edited."
+        )
+        cautions.append(Caution("other_editing", sentence))
+    return cautions
+
+
+def _has_step(scan: Scan, name: str) -> bool:
+    return any(step.name == name for step in scan.history)
 
 
 def _is_judged_anew(step: Step) -> bool:
@@ -177,9 +211,10 @@ def _about_the_input(scan: Scan, options: Options) -> list[Caution]:
         if is_bad.any():
             sentence = f"{is_bad.sum()} voxels hold bad samples (NaN or infinite), and are left out. Export the grid again."
             cautions.append(Caution("bad_voxels", sentence))
+    is_over_time = options.block_size is not None or DYNAMIC in scan.dims
     names_averages = not isinstance(options.drop_averages, bool) and options.drop_averages
-    if names_averages and not (options.average and averages.has_repeats(scan)):
-        sentence = "drop_averages names averages to leave out, but nothing was averaged. Check the scan, or leave it out."
+    if names_averages and (is_over_time or not (options.average and has_repeats(scan))):
+        sentence = "drop_averages names averages to leave out, but no single mean was taken. Check the scan, or leave it out."
         cautions.append(Caution("unused_argument", sentence))
     return cautions
 
@@ -192,20 +227,24 @@ def _combined(scan: Scan, options: Options) -> Scan:
         fids = scan.fid.reshape(-1, scan.points)
         if (window := find_window(fids[:, : acquired_points(fids)])) is not None:
             scan = unbroadened(scan, window)
-    if options.average and averages.has_repeats(scan):
+    if options.block_size is not None or (DYNAMIC in scan.dims and not scan.is_grid):
+        scan = as_series(scan, options.block_size, options.average, options.align)
+    elif options.average and (has_repeats(scan) or (EDIT in scan.dims and not _has_step(scan, EDIT))):
         scan = averages.average(scan, options.align, options.drop_averages, options.kind)
     if (water := scan.water) is None:
         return scan
     if options.combine_coils and "coil" in water.dims:
         water = coils.combine_coils(water)
-    if averages.has_repeats(water):
+    if has_repeats(water):
         water = averages.average(water, kind="water")
+    if is_edited(scan) and water.dims == (EDIT,):  # GABA's pulses are far from the water
+        water = averages.average(replace(water, dims=("average",)), kind="water")
     return replace(scan, water=water)
 
 
 def _search(scan: Scan, options: Options) -> Search:
     # A begin time from the file or the user is better than any estimate.
-    has_delay = scan.begin_s != 0 or any(step.name == "delay" for step in scan.history)
+    has_delay = scan.begin_s != 0 or _has_step(scan, "delay")
     return Search(mirror=options.shift_ppm is True and not was_flipped_by_hand(scan), delay=not has_delay)
 
 
@@ -222,8 +261,8 @@ def _identity(scan: Scan, found: Probe, options: Options, noise_sd: float) -> Id
     identity = identify(found.seen, found.axes, noise_sd, _search(scan, options).mirror)
     series = next((step.settings.get("series") for step in scan.history if step.name == "average"), None)
     if options.kind is None:
-        is_edited = "edit" in scan.dims and identity.kind == "metabolites"
-        return replace(identity, kind=series or ("edited" if is_edited else identity.kind))
+        has_editing = EDIT in scan.dims and identity.kind == "metabolites"
+        return replace(identity, kind=series or ("edited" if has_editing else identity.kind))
     if options.kind == identity.kind:
         return identity
     pattern = None if KINDS[options.kind].caution else found.seen.pattern

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrscore.core.arrays import ComplexArray
+from mrscore.core.editing import EDIT, OFF, conditions_of
 from mrscore.core.numerics import finite_or_zero
+from mrscore.core.samples import DYNAMIC
 from mrscore.core.scan import Scan
 from mrscore.measurement.landmarks import peak_profile
 from mrscore.preprocessing.examination import Examination, examine
@@ -26,7 +28,14 @@ class Probe:
 
 
 def first_entries(scan: Scan) -> ComplexArray:
-    """One FID a voxel. Along any other axis, the first entry that is not empty speaks for all."""
+    """One FID a voxel. OFF speaks for an edited scan, and for any other axis the first entry that is not empty.
+
+    A time series has its sum, scaled to the noise of one entry.
+    """
+    if scan.dims == (EDIT,) and OFF in conditions_of(scan):
+        return scan.fid[[conditions_of(scan).index(OFF)]]
+    if scan.dims == (DYNAMIC,):
+        return scan.fid.sum(axis=0, keepdims=True) / np.sqrt(len(scan.fid))
     voxels = int(np.prod(scan.fid.shape[:3])) if scan.is_grid else 1
     entries = scan.fid.reshape(voxels, -1, scan.points)
     return entries[:, 0 if entries.shape[1] == 1 else int(entries.any(axis=(0, 2)).argmax())]

@@ -49,7 +49,7 @@ class LineModel(Acquisition):
 
     def simulate(self, seed: int | None) -> Scan:
         axes = self.empty_scan(nucleus=self.nucleus, center_ppm=self.center_ppm, begin_s=self.begin_s)
-        lines = _checked_lines(self.lines, axes)
+        lines = checked_lines(self.lines, axes)
         truth = Truth(line_signals(lines, axes).sum(axis=0), self.noise_sd, lines=lines)
         return observe(axes, truth, random_generator(seed))
 
@@ -76,7 +76,7 @@ def _as_table(lines: Any) -> pd.DataFrame:
     return table
 
 
-def _checked_lines(table: pd.DataFrame, axes: Scan) -> pd.DataFrame:
+def checked_lines(table: pd.DataFrame, axes: Scan) -> pd.DataFrame:
     for column in ("ppm", "amplitude", "t2_s"):
         if column not in table:
             raise InputError(f"The line table has no column {column}. It needs ppm, amplitude and t2_s.")

@@ -59,6 +59,8 @@ def metabolite_signal(name: str, axes: Scan, is_cold: bool = False) -> ComplexAr
     """The FID of 1 mM of a metabolite, lipid or macromolecule in the experiment of `axes`, before any decay."""
     if name in BROAD_SIGNALS:
         ppm, width_ppm, protons = np.hsplit(np.array(BROAD_SIGNALS[name]), 3)  # columns, a row a line
+        if (pulses := axes.experiment.editing) is not None:
+            protons = protons * (1 - pulses.inverted_share(ppm, axes.frequency_mhz)) ** 2
         envelope = protons * decay(axes.time_s, gauss_hz=width_ppm * axes.frequency_mhz)
         return (envelope * np.exp(2j * np.pi * axes.to_hz(ppm) * axes.time_s)).sum(axis=0)
     ppm, amplitudes = metabolite_lines(name, as_simulated(axes.experiment), is_cold)
@@ -127,15 +129,19 @@ class TissueModel(Acquisition):
     def envelope(self, axes: Scan) -> FloatArray:
         return decay(axes.time_s, self.linewidth_hz, self.gauss_hz)
 
-    def simulate(self, seed: int | None) -> Scan:
-        axes = self.axes()
+    def tissue_signal(self, axes: Scan) -> ComplexArray:
+        """Before any decay."""
         tissue = np.zeros(axes.points, complex)
         for name, amount_mm in self.concentrations_mm.items():
             if amount_mm > 0:
                 tissue += amount_mm * metabolite_signal(name, axes)
+        return tissue
+
+    def simulate(self, seed: int | None) -> Scan:
+        axes = self.axes()
         water = self.water_amplitude * water_signal(axes)
         truth = Truth(
-            tissue * self.envelope(axes) + water,
+            self.tissue_signal(axes) * self.envelope(axes) + water,
             self.noise_sd,
             lines=self._singlets(axes),
             metabolites=pd.DataFrame(self.concentrations_mm.items(), columns=["name", "concentration_mm"]),

@@ -7,12 +7,17 @@ import pandas as pd
 
 from mrscore.core.arguments import check_choice
 from mrscore.core.cautions import Caution
+from mrscore.core.editing import EDIT
 from mrscore.core.errors import InputError
 from mrscore.core.scan import Scan
 from mrscore.core.threads import single_threaded
+from mrscore.simulation.edited_scan import EditedModel, for_sequence
+from mrscore.simulation.editing import edited_sequence
 from mrscore.simulation.lines import LineModel
 from mrscore.simulation.metabolites import TissueModel
 from mrscore.simulation.phantom import PhantomModel
+from mrscore.simulation.pulse_sequence import known_sequences
+from mrscore.simulation.series import BolusModel, ExerciseModel
 from mrscore.simulation.stray_echo import StrayEchoModel
 
 
@@ -94,6 +99,21 @@ _PHOSPHORUS_BRAIN_LINES = _lines(
     ("β-ATP", -16.2 + _ATP_SPLITTING_PPM, 0.7, 0.02, 0),
     ("β-ATP", -16.2, 1.4, 0.02, 0),
     ("β-ATP", -16.2 - _ATP_SPLITTING_PPM, 0.7, 0.02, 0),
+)
+
+_MUSCLE_LINES = _lines(
+    ("Pi", 4.85, 4.5, 0.035, 0),
+    ("GPC", 2.95, 1.5, 0.030, 0),
+    ("PCr", 0.0, 33.0, 0.060, 0),
+    *(("γ-ATP", -2.48 + side * _ATP_SPLITTING_PPM / 2, 4.1, 0.026, 0) for side in (1, -1)),
+    *(("α-ATP", -7.52 + side * _ATP_SPLITTING_PPM / 2, 4.1, 0.028, 0) for side in (1, -1)),
+    *(("β-ATP", -16.1 + side * _ATP_SPLITTING_PPM, 4.0 / (1 + abs(side)), 0.02, 0) for side in (1, 0, -1)),
+)
+_PYRUVATE_LINES = _lines(
+    ("Lactate", 183.2, 45.0, 0.045, 0),
+    ("Alanine", 176.6, 12.0, 0.045, 0),
+    ("Pyruvate", 171.0, 100.0, 0.055, 0),
+    ("Bicarbonate", 161.0, 5.0, 0.045, 0),
 )
 
 _BRAIN_MM = {
@@ -188,6 +208,49 @@ PRESETS = {
         "An echo from outside the voxel arrives late, and ripples the spectrum across creatine and choline.",
         StrayEchoModel(**vars(_BRAIN)),
     ),
+    "mega_press": Preset(
+        "MEGA-PRESS for GABA",
+        "Pulses at 1.9 ppm change GABA's peak under creatine, in every other shot. Subtraction then leaves it alone.",
+        EditedModel(
+            frequency_mhz=123.2,
+            dwell_s=5e-4,
+            points=2048,
+            noise_sd=1.5,
+            # By this echo time, a fifth of the macromolecules is left.
+            concentrations_mm={
+                name: mm / (5 if name.startswith("MM") else 1) for name, mm in _BRAIN_MM.items()
+            },
+            sequence=edited_sequence(),
+            echo_time_s=0.068,
+            refocusing_hz=1200.0,
+            linewidth_hz=4.5,
+            water_amplitude=150.0,
+            co_edited_mm=1.2,
+            pairs=16,
+            drift_hz=8.0,
+            jitter_deg=4.0,
+        ),
+    ),
+    "calf_exercise": Preset(
+        "Calf exercise and recovery",
+        "A 31P series. PCr falls as the muscle works and Pi rises, which moves as the pH drops. Then both recover.",
+        ExerciseModel(frequency_mhz=51.7, dwell_s=1 / 2500, points=1024, noise_sd=8.0, lines=_MUSCLE_LINES),
+    ),
+    "pyruvate": Preset(
+        "Pyruvate turning into lactate",
+        "A hyperpolarised 13C series. A bolus of pyruvate arrives, and its products follow while all of them fade.",
+        BolusModel(
+            frequency_mhz=32.1,
+            dwell_s=5e-4,
+            points=1024,
+            noise_sd=12.0,
+            lines=_PYRUVATE_LINES,
+            nucleus="13C",
+            center_ppm=172.0,
+            entries=45,
+            repetition_time_s=2.0,
+        ),
+    ),
     "mrsi_phantom": Preset(
         "MRSI brain with a lesion",
         "A 16 × 16 slice with background, a rolling baseline and field drift. The lesion is rich in choline.",
@@ -213,8 +276,9 @@ def simulate(preset: str = "phosphorus", seed: int | None = 0, **changes: Any) -
     Parameters
     ----------
     preset : str
-        Lines: `"phosphorus"`, `"phosphorus_brain"`, `"overlapping"` or `"narrow_on_broad"`. ¹H tissue: `"brain"`,
-        `"brain_lactate"`, `"brain_no_lactate"`, `"tumour"` or `"stray_echo"`. A grid of tissue: `"mrsi_phantom"`.
+        Lines: `"phosphorus"`, `"eleven_peaks"`, `"phosphorus_brain"`, `"overlapping"` or `"narrow_on_broad"`.
+        ¹H tissue: `"brain"`, `"brain_lactate"`, `"brain_no_lactate"`, `"tumour"`, `"stray_echo"` or `"mega_press"`.
+        Series of lines: `"calf_exercise"` or `"pyruvate"`. A grid of tissue: `"mrsi_phantom"`.
     seed : int or None
         The same seed gives the same noise. None gives other noise each time.
     **changes
@@ -226,6 +290,8 @@ def simulate(preset: str = "phosphorus", seed: int | None = 0, **changes: Any) -
           columns `ppm`, `amplitude` and `t2_s`, and perhaps `name`, `phase_deg` and `gauss_hz`.
         - Tissue: `concentrations_mm` (all of them, by name), `sequence`, `echo_time_s`, `mixing_time_s`,
           `refocusing_hz` (without it, pulses are ideal), `linewidth_hz`, `gauss_hz`, `water_amplitude`.
+        - The edited scan, also: `editing_ppm`, `editing_hz`, `co_edited_mm`, `pairs`, `drift_hz`, `jitter_deg`.
+        - A series, also: `entries`, `repetition_time_s`, `drift_hz`; in exercise `depletion`, `recovery_s`, `end_ph`.
         - The stray echo, also: `stray_amplitude`, `stray_ppm`, `stray_time_s`.
         - The grid, also: `shape`, `lesion_voxels`, `drift_ppm`, `baseline`, `ringing`, `scalp_lipid`.
 
@@ -248,8 +314,18 @@ def simulate(preset: str = "phosphorus", seed: int | None = 0, **changes: Any) -
         if name not in known:
             raise InputError(f"The preset {preset} has no setting {name}. It has: {', '.join(known)}.")
     model = replace(model, **changes)
-    scan = model.simulate(seed)
-    for name, reason in model.unused_values().items():
+    if isinstance(model, TissueModel):
+        model = for_sequence(model, echo_time_is_set="echo_time_s" in changes)
+    scan, unused = model.simulate(seed), dict(model.unused_values())
+    if (
+        isinstance(model, TissueModel)
+        and known_sequences()[model.sequence].is_edited
+        and EDIT not in scan.dims
+    ):
+        unused["sequence"] = (
+            f"The preset {preset} has only the OFF spectrum of {model.sequence}. Start from mega_press."
+        )
+    for name, reason in unused.items():
         if name in changes:
             scan = scan.with_cautions(Caution("unused_argument", reason))
     return scan

@@ -37,6 +37,8 @@ class PulseSequence:
     has_echo: bool = True
     has_mixing_time: bool = False
     usual_refocusing_hz: float | None = None
+    usual_echo_time_s: float = USUAL_ECHO_TIME_S
+    is_edited: bool = False
     rank: int = 0
 
 
@@ -83,10 +85,12 @@ def as_simulated(experiment: Experiment) -> Experiment:
         # Headers write 0 for a mixing time that they do not know.
         mixing_time_s=experiment.mixing_time_s or USUAL_MIXING_TIME_S,
         refocusing_hz=experiment.refocusing_hz,
+        editing=experiment.editing,
     )
 
 
 def timings_of(experiment: Experiment) -> Timings:
-    echo_time_s = USUAL_ECHO_TIME_S if experiment.echo_time_s is None else experiment.echo_time_s
+    sequence = known_sequences().get(str(experiment.sequence), known_sequences()[USUAL_SEQUENCE])
+    echo_time_s = sequence.usual_echo_time_s if experiment.echo_time_s is None else experiment.echo_time_s
     mixing_time_s = USUAL_MIXING_TIME_S if experiment.mixing_time_s is None else experiment.mixing_time_s
     return Timings(echo_time_s, mixing_time_s)

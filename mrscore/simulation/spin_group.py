@@ -34,13 +34,18 @@ class SpinGroup:
     """Starts at equilibrium. Crusher gradients keep one coherence `order` after each pulse.
 
     A refocusing pulse of finite bandwidth selects a slab that is displaced by each spin's shift over that bandwidth
-    (Yablonskiy et al. 1998). Without `refocusing_hz`, all slabs coincide.
+    (Yablonskiy et al. 1998). Without `refocusing_hz`, all slabs coincide. An editing pulse inverts
+    `edited_shares` of each spin, and without them does nothing.
     """
 
     def __init__(
-        self, shifts_hz: FloatArray, couplings: list[list[Any]], refocusing_hz: float | None = None
+        self,
+        shifts_hz: FloatArray,
+        couplings: list[list[Any]],
+        refocusing_hz: float | None = None,
+        edited_shares: FloatArray | None = None,
     ) -> None:
-        self.refocusing_hz = refocusing_hz
+        self.refocusing_hz, self._edited_shares = refocusing_hz, edited_shares
         self._regions = _slab_regions(shifts_hz / (refocusing_hz or np.inf))
         z, self._raising, self._pulse_90 = _operators(len(shifts_hz))
         hamiltonian_hz = np.diag(shifts_hz @ z)
@@ -68,6 +73,17 @@ class SpinGroup:
             between = self._evolved(self._crushed(_flipped(self._state, spins), order), gap_s)
             total += share * _flipped(between, spins)
         self._state = self._crushed(total, -order)
+
+    def pulse_editing(self, order: int) -> None:
+        """Its crushers keep the `order` as it was, so a spin that it hits loses its own signal."""
+        if self._edited_shares is None:
+            return
+        turns = [
+            np.sqrt([[1 - share, share], [share, 1 - share]]) * [[1, -1], [1, 1]]
+            for share in self._edited_shares
+        ]
+        pulse = reduce(np.kron, turns)
+        self._state = self._crushed(pulse @ self._state @ pulse.T, order)
 
     def wait(self, time_s: float) -> None:
         self._state = self._evolved(self._state, time_s)

@@ -53,6 +53,8 @@ def group_lines(group: dict[str, Any], experiment: Experiment) -> tuple[FloatArr
     check_range("The echo time", timings.echo_time_s, 0, LONGEST_TIMING_S, "seconds")
     check_range("The mixing time", timings.mixing_time_s, 0, LONGEST_TIMING_S, "seconds")
     shifts_hz = np.array(group["ppm"]) * experiment.frequency_mhz
+    pulses = experiment.editing
+    edited_shares = pulses and pulses.inverted_share(np.array(group["ppm"]), experiment.frequency_mhz)
     # The pulses leave other nuclei alone, so each of their states only moves the protons it couples to.
     partners = [nucleus for nucleus in _HETERONUCLEAR_STATES if nucleus in group]
     states = list(itertools.product(*(_HETERONUCLEAR_STATES[nucleus] for nucleus in partners)))
@@ -62,7 +64,7 @@ def group_lines(group: dict[str, Any], experiment: Experiment) -> tuple[FloatArr
         for nucleus, magnetic_number in zip(partners, state, strict=True):
             for spin, coupling_hz in group[nucleus]:
                 moved_hz[spin] += magnetic_number * coupling_hz
-        spins = SpinGroup(moved_hz, group.get("couplings", []), experiment.refocusing_hz)
+        spins = SpinGroup(moved_hz, group.get("couplings", []), experiment.refocusing_hz, edited_shares)
         play(spins, timings)
         position_hz, amplitude = spins.lines()
         positions_hz.append(position_hz)

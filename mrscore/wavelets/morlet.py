@@ -15,9 +15,10 @@ from scipy import fft, special
 from mrscore.core.arguments import check_count, check_range
 from mrscore.core.arrays import ComplexArray, FloatArray, IntArray
 from mrscore.core.cautions import Caution
+from mrscore.core.editing import one_spectrum
 from mrscore.core.errors import InputError
 from mrscore.core.overview import Overview, ShownAsOverview
-from mrscore.core.scan import Scan, require_single_fid
+from mrscore.core.scan import Scan, require_scan, require_single_fid
 
 # A Gaussian is below single precision beyond this many standard deviations.
 _SUPPORT = 5.5
@@ -94,7 +95,7 @@ def cwt(
     Parameters
     ----------
     scan : Scan
-        One FID.
+        One FID, or an edited scan, for its difference.
     rows : int
         How many frequencies, from 2 to 8192.
     range_ppm : (float, float), optional
@@ -116,6 +117,8 @@ def cwt(
     >>> print(f"{scalogram.ppm[strongest_row]:.1f}")
     2.0
     """
+    require_scan(scan, "The wavelet transform")
+    scan = one_spectrum(scan)
     require_single_fid(scan, "The wavelet transform")
     rows = check_count("The number of rows", rows, 2, _MAX_ROWS)
     # From here on, frequencies are in cycles a sample and the width is in samples.

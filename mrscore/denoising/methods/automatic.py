@@ -14,6 +14,7 @@ from mrscore.core.nuclei import in_usual_range
 from mrscore.core.scan import Scan
 from mrscore.denoising.contract import Denoiser, Stages
 from mrscore.denoising.estimates import Estimate, from_unit_spectrum, probed, unit_spectrum
+from mrscore.denoising.methods.across_time import estimate_series
 from mrscore.denoising.methods.fitted_lines import estimate_lines
 from mrscore.denoising.methods.metabolites import estimate_metabolites
 from mrscore.denoising.methods.morlet import morlet_shrinkage
@@ -38,10 +39,10 @@ _LEAST_NAMED_WEIGHT = 0.005
 _latest: WeakKeyDictionary[Scan, Estimate] = WeakKeyDictionary()
 
 
-def _candidates(scan: Scan) -> tuple[dict[str, Estimate], BoolArray]:
+def _candidates(scan: Scan, with_basis: bool) -> tuple[dict[str, Estimate], BoolArray]:
     """Models, alone and with shrinkage of what they leave; shrinkage alone; and the band that holds the peaks."""
     fid = scan.fid
-    basis = estimate_metabolites(scan)
+    basis = estimate_metabolites(scan) if with_basis else None
     lines = estimate_lines(fid, Search(max_lines=_MAX_LINES_BESIDE_METABOLITES if basis else _MAX_LINES))
     morlet = probed(morlet_shrinkage, fid, _MORLET_PROBES)
     shrunk = {"Morlet": morlet}
@@ -90,9 +91,9 @@ def _blend_weights(residuals: ComplexArray, freedom: FloatArray) -> FloatArray:
     return np.asarray(found.x if found.success else best_alone)
 
 
-def _best_blend(scan: Scan) -> tuple[Estimate, dict[str, float]]:
+def _best_blend(scan: Scan, with_basis: bool = True) -> tuple[Estimate, dict[str, float]]:
     """The blend, and the weight of each part at the peaks. The empty rest of the band gets weights of its own."""
-    candidates, band = _candidates(scan)
+    candidates, band = _candidates(scan, with_basis)
     if not candidates:
         return Estimate.silence(scan.points), {}
     data = unit_spectrum(scan.fid)
@@ -110,8 +111,23 @@ def known_estimate(scan: Scan) -> Estimate:
     """The blend, without a second search where `auto` has already run on this scan."""
     if scan in _latest:
         return _latest[scan]
-    estimate, _ = _best_blend(scan)
+    estimate, _ = estimate_series(scan, _blend) if scan.dims else _best_blend(scan)
     return estimate
+
+
+def _blend(scan: Scan, with_basis: bool) -> Estimate:
+    return _best_blend(scan, with_basis)[0]
+
+
+def run_series(scan: Scan) -> Stages:
+    estimate, changes = estimate_series(scan, _blend)
+    _latest[scan] = estimate
+    label = (
+        f"The mean, and {changes} way{'s' if changes > 1 else ''} of changing"
+        if changes
+        else "The mean, and no change"
+    )
+    return [(label, estimate.fid)]
 
 
 def run(scan: Scan) -> Stages:
@@ -129,4 +145,5 @@ DENOISER = Denoiser(
     (),
     run,
     reported_as="Denoising blended fitted signals with Wiener and Morlet shrinkage, by Stein's unbiased risk estimate",
+    run_series=run_series,
 )

@@ -46,7 +46,12 @@ def read(path: Path) -> Recording:
     rows = _read_rows(samples_path, parameters).conj()
     if samples_path.name.lower() == _RAW_JOB:
         coils = int(parameters.number("PVM_EncNReceivers") or 1)
-        fid, dims = without_single_axes(rows.reshape(-1, coils, rows.shape[1]), ("average", "coil"))
+        repetitions = int(parameters.number("PVM_NRepetitions") or 1)
+        if repetitions < 1 or len(rows) % (repetitions * coils):  # a series that was stopped early
+            repetitions = max(len(rows) // coils // int(parameters.number("PVM_NAverages") or 1), 1)
+        rows = rows[: len(rows) - len(rows) // coils % repetitions * coils]
+        shaped = rows.reshape(repetitions, -1, coils, rows.shape[1])
+        fid, dims = without_single_axes(shaped, ("dynamic", "average", "coil"))
     else:
         fid, dims = without_single_axes(rows, ("repetition",))
     recording = Recording(

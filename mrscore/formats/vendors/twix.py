@@ -14,7 +14,7 @@ from mrscore.formats.vendors.spec2nii_images import from_spec2nii, silenced
 from mrscore.simulation.pulse_sequence import sequence_from_name
 
 # Siemens's loop counters.
-_AXES = {"Cha": "coil", "Ave": "average", "Set": "average", "Rep": "average", "Eco": "edit"}
+_AXES = {"Cha": "coil", "Ave": "average", "Set": "average", "Rep": "dynamic", "Eco": "edit"}
 # The product sequences start sampling before the echo, and keep the number of those samples in a free parameter.
 _PRODUCT_SEQUENCES = ("svs_se", "svs_st")
 _MOST_EARLY_SAMPLES = 64
@@ -27,6 +27,7 @@ def read(path: Path) -> Recording:
         try:
             overrides = {"dims": (None,) * 3, "tags": (None,) * 3}
             recording = from_spec2nii(*process_twix(twix, "scan", "scan", "image", overrides, quiet=True))
+            _name_the_repetitions(recording, image)
         except (KeyError, IndexError, AttributeError, TypeError, ValueError):
             recording = _without_geometry(image, protocol)
     sequence_path = str(protocol.get(("tSequenceFileName",), "")).strip('"')
@@ -39,6 +40,19 @@ def read(path: Path) -> Recording:
     if recording.water is not None:
         recording.water.header |= values
     return recording
+
+
+def _name_the_repetitions(recording: Recording, image: Any) -> None:
+    """spec2nii takes them for averages. They are what the protocol calls measurements: a time series."""
+    counters, sizes = list(image.sqzDims[1:]), tuple(map(int, image.sqzSize[1:]))
+    if "Rep" in counters and sizes == recording.fid.shape[:-1]:
+        dims = [
+            "dynamic" if counter == "Rep" else dim
+            for counter, dim in zip(counters, recording.dims, strict=True)
+        ]
+        if "average" not in dims:
+            dims = ["average" if dim.startswith("average_") else dim for dim in dims]
+        recording.dims = tuple(dims)
 
 
 def _open_measurement(path: Path) -> Any:

@@ -79,6 +79,7 @@ class ScanFit:
             assignment,
             converged=self.fit.converged,
             amplitude_covariance=self.noise_sd**2 * covariance,
+            members=members[is_reported],
         )
 
     def lines_with_errors(self, is_chosen: BoolArray) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from mrscore.quantification.lines.naming import twin_names
 # These are our own choices. A peak is there if it is so many SDs above zero: a line that is free to move finds 2 in
 # most noise. It also needs this share of all known peaks, since at high SNR errors of lineshape pass for lines.
 # One that the tissue should not have needs more.
-_CLEAR_PEAK_SDS, _SMALLEST_SHARE, _SMALLEST_FOREIGN_SHARE = 3.0, 0.004, 0.03
+CLEAR_PEAK_SDS, _SMALLEST_SHARE, _SMALLEST_FOREIGN_SHARE = 3.0, 0.004, 0.03
 # If it is so many times as wide as the other lines, it is a piece of baseline.
 _WIDEST_FOREIGN = 1.5
 # Two lines of the probe are two pools if they are this many linewidths apart. The smaller one is worth a caution from
@@ -72,7 +72,7 @@ class _Peaks:
         """Of their sum. A method without uncertainties reports only lines that it saw above the noise."""
         rows = self.rows(*names)
         total = self.amplitude[rows].sum()
-        is_faint = total < _CLEAR_PEAK_SDS * self.sd(rows.astype(float))
+        is_faint = total < CLEAR_PEAK_SDS * self.sd(rows.astype(float))
         share = _SMALLEST_SHARE
         if rows.any() and not set(names).isdisjoint(self.foreign):
             share, widths_hz = _SMALLEST_FOREIGN_SHARE, self.table["linewidth_hz"]
@@ -141,7 +141,7 @@ def _add_ph(summary: Summary, facts: Nucleus, scale: PhScale, peaks: _Peaks, ass
     pools = _pools(peaks, scale, assignment)
     for name, (_, ppm, sd_ppm) in zip(("pH", SECOND_PH), pools, strict=False):
         if scale.range_ppm[0] < ppm - zero_ppm < scale.range_ppm[1]:
-            summary.values[name] = _ph(scale, ppm - zero_ppm, np.hypot(sd_ppm, zero_sd_ppm))
+            summary.values[name] = ph_with_sd(scale, ppm - zero_ppm, np.hypot(sd_ppm, zero_sd_ppm))
     if "pH" not in summary.values:
         summary.values.pop(SECOND_PH, None)
         summary.cautions.append(ph_cautions.out_of_range(scale))
@@ -160,7 +160,7 @@ def _pools(peaks: _Peaks, scale: PhScale, assignment: Assignment) -> list[tuple[
     """The amplitude, ppm and SD of ppm of the probe's largest pool, and of a second one if there is one."""
     rows = peaks.table[peaks.rows(scale.probe)]
     lines = (rows if assignment.pools is None else assignment.pools).sort_values("amplitude", ascending=False)
-    is_faint = lines["amplitude"] < _CLEAR_PEAK_SDS * lines["amplitude_sd"]
+    is_faint = lines["amplitude"] < CLEAR_PEAK_SDS * lines["amplitude_sd"]
     apart_hz = (lines["frequency_hz"] - lines["frequency_hz"].iloc[0]).abs()
     is_apart = apart_hz > _POOLS_APART_WIDTHS * np.minimum(
         lines["linewidth_hz"], lines["linewidth_hz"].iloc[0]
@@ -169,7 +169,7 @@ def _pools(peaks: _Peaks, scale: PhScale, assignment: Assignment) -> list[tuple[
     return list(pools[["amplitude", "ppm", "ppm_sd"]].itertuples(index=False, name=None))
 
 
-def _ph(scale: PhScale, ppm: float, sd_ppm: float) -> tuple[float, float]:
+def ph_with_sd(scale: PhScale, ppm: float, sd_ppm: float) -> tuple[float, float]:
     """The value and its SD, by the Henderson–Hasselbalch equation."""
     ph_per_ppm = (1 / (ppm - scale.acid_ppm) + 1 / (scale.base_ppm - ppm)) / np.log(10)
     return scale.ph_at(ppm), ph_per_ppm * sd_ppm

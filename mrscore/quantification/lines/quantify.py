@@ -1,12 +1,17 @@
 """`quantify`: measure the lines of a scan."""
 
 import os
+from contextlib import suppress
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from mrscore.core.arguments import check_choice, check_count, check_path, check_range, shown
+from mrscore.core.editing import one_spectrum
 from mrscore.core.errors import InputError
-from mrscore.core.scan import Scan, require_single_fid
+from mrscore.core.scan import Scan, require_scan, require_single_fid
+from mrscore.core.series import is_series
 from mrscore.core.threads import single_threaded
 from mrscore.formats.text.prior_sheets import read_prior_sheet
 from mrscore.quantification.lines.built_in import BuiltInPrior, built_in_priors, find_built_in
@@ -14,6 +19,7 @@ from mrscore.quantification.lines.joint import quantify_freely, quantify_with_pr
 from mrscore.quantification.lines.line_search import SHAPES
 from mrscore.quantification.lines.priors import built_in_sheet
 from mrscore.quantification.lines.results import Quantified
+from mrscore.quantification.lines.series_fit import quantify_series
 from mrscore.quantification.lines.serrai import MEASURES, quantify_by_wavelets
 from mrscore.quantification.lines.tissue_fit import quantify_tissue
 
@@ -41,7 +47,8 @@ def quantify(
     Parameters
     ----------
     scan : Scan
-        One FID, usually from `preprocess`.
+        One FID or a series, usually from `preprocess`. All entries of a series are fitted together, by default with
+        the built-in prior knowledge of tissues if that fits. Of an edited scan, the difference is measured.
     method : {"auto", "serrai", "wavelet"}
         `"auto"` fits all lines together in the time domain, and gives Cramér–Rao uncertainties. The others
         peel them one by one, and give none. `"serrai"` reads each off its ridge as Serrai et al. (1997) do, and
@@ -69,7 +76,17 @@ def quantify(
     >>> list(mrs.quantify(scan, prior="31P", range_ppm=(-4, 1)).table["name"])
     ['PCr', 'γ-ATP']
     """
-    require_single_fid(scan, "Quantification")
+    require_scan(scan, "Quantification")
+    if is_series(scan) and check_choice("method", method, METHODS) == "auto":
+        options: dict[str, Any] = {
+            "n_lines": n_lines,
+            "shape": shape,
+            "range_ppm": range_ppm,
+            "window_hz": window_hz,
+        }
+        return quantify_series(scan, partial(_fit_of_mean, prior=prior, **options))
+    scan = one_spectrum(scan)
+    require_single_fid(scan, "Quantification" if method == "auto" else "Peeling lines one by one")
     check_choice("method", method, METHODS)
     check_choice("shape", shape, SHAPES)
     if n_lines is not None:
@@ -101,6 +118,20 @@ def quantify(
     if scan.facts.tissues and scan.facts.ph_scale is not None:
         return quantify_tissue(scan, known, scan.facts.ph_scale, band_hz)
     return quantify_with_prior(scan, built_in_sheet(known.name), band_hz)
+
+
+def _fit_of_mean(
+    mean: Scan, prior: str | os.PathLike[str] | pd.DataFrame | None, **options: Any
+) -> Quantified:
+    """Lines that are found freely would split a multiplet or a moving peak, so a tissue's own are tried first."""
+    if prior is None and options["n_lines"] is None and options["shape"] == "auto" and mean.facts.tissues:
+        with suppress(InputError):  # the band may not hold its lines
+            known = quantify(mean, prior=mean.nucleus, **options)
+            if known.converged and not {"prior_mismatch", "no_pattern"} & {
+                each.code for each in known.cautions
+            }:
+                return known
+    return quantify(mean, prior=prior, **options)
 
 
 def _prior_knowledge(prior: object, scan: Scan) -> pd.DataFrame | BuiltInPrior:

@@ -11,6 +11,7 @@ from mrscore.core.cautions import Caution, merged
 from mrscore.core.lineshapes import line_signals
 from mrscore.core.overview import Overview, ShownAsOverview
 from mrscore.core.scan import Scan
+from mrscore.quantification.kinetics import Kinetics
 from mrscore.quantification.lines.naming import name_lines
 from mrscore.quantification.lines.ph_and_ratios import Assignment, Summary, ph_and_ratios
 from mrscore.quantification.misfit import FITTED_AFTER_DENOISING
@@ -62,6 +63,9 @@ class Quantified(ShownAsOverview):
     summary : DataFrame
         For 31P, pH and the usual ratios of the table's lines, as `name`, `value` and `sd`. Those of a peak that
         is not clearly there are left out.
+    kinetics : DataFrame
+        Of a series, the recovery, decay or T2 of what changes, as `name`, `value` and `sd`. Its `table` has the rows
+        of every entry, with the columns `dynamic` and `mark`. Its `summary` has each entry's pH, and `lines` are the mean's.
     prior : str or None
         The built-in prior knowledge of a tissue that was used, such as `"31P-muscle"`.
     scan, fit, residual : Scan
@@ -91,6 +95,7 @@ class Quantified(ShownAsOverview):
     prior: str | None = None
     fit_notes: tuple[str, ...] = ()
     fit_cautions: tuple[Caution, ...] = ()
+    members: FloatArray | None = None
 
     @property
     def cautions(self) -> tuple[Caution, ...]:
@@ -121,6 +126,10 @@ class Quantified(ShownAsOverview):
     def summary(self) -> pd.DataFrame:
         return self._summary.table
 
+    @property
+    def kinetics(self) -> pd.DataFrame:
+        return Kinetics().table
+
     @cached_property
     def _summary(self) -> Summary:
         if not self.converged:
@@ -138,6 +147,41 @@ class Quantified(ShownAsOverview):
     @property
     def residual(self) -> Scan:
         return self.scan.with_fid(self.scan.fid - self.fit.fid, truth=None)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class QuantifiedSeries(Quantified):
+    """`signals` is the fit of each entry, and `found` its kinetics."""
+
+    signals: ComplexArray
+    ph: pd.DataFrame
+    found: Kinetics
+
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        own = [FITTED_AFTER_DENOISING] if self.scan.is_denoised else []
+        return merged(own, self.fit_cautions, self.scan.cautions)
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return self.fit_notes
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        return self.ph
+
+    @property
+    def kinetics(self) -> pd.DataFrame:
+        return self.found.table
+
+    @property
+    def fit(self) -> Scan:
+        return self.scan.with_fid(self.signals, truth=None)
+
+    def _overview(self) -> Overview:
+        table = self.table[["dynamic", "name", "ppm", "amplitude", "amplitude_sd", "mark"]]
+        facts = [*self.found.sentences, *self.assumptions]
+        return Overview(f"Lines of a series: {self.scan.describe()}", facts, table, self.cautions)
 
 
 def line_table(

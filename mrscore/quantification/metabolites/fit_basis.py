@@ -5,36 +5,35 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mrscore.core.arrays import FloatArray
-from mrscore.core.cautions import Caution, merged
-from mrscore.core.scan import Scan
+from mrscore.core.basis import Basis
+from mrscore.core.cautions import merged
+from mrscore.core.editing import is_edited, off_spectrum
+from mrscore.core.scan import Scan, require_scan
+from mrscore.core.series import entry_of, is_series
 from mrscore.core.threads import single_threaded
 from mrscore.core.tissues import Tissue
 from mrscore.measurement.noise import fitting_noise
-from mrscore.quantification.metabolites.amounts import NO_CREATINE, Amounts
+from mrscore.quantification.metabolites.amounts import Amounts
 from mrscore.quantification.metabolites.concentrations import WaterReference, water_scaling
+from mrscore.quantification.metabolites.edited_fit import as_edited, run_edited_fit
 from mrscore.quantification.metabolites.fitting import FIT_RANGE_PPM, run_basis_fit
+from mrscore.quantification.metabolites.gaba import (
+    GABA_PLUS,
+    editing_assumptions,
+    editing_cautions,
+    gaba_selector,
+    over_creatine,
+)
 from mrscore.quantification.metabolites.inputs import (
     BasisOrPath,
     basis_assumptions,
-    basis_cautions,
-    kind_cautions,
     opened_basis,
-    pulse_assumptions,
     require_proton_fid,
 )
-from mrscore.quantification.metabolites.plausibility import concentration_cautions, spectrum_cautions
 from mrscore.quantification.metabolites.results import BasisFit, curves_of
-from mrscore.quantification.metabolites.totals import TOTALS, selectors
-from mrscore.quantification.metabolites.uncertainty import marks, measured_residual, widening
-from mrscore.quantification.misfit import FITTED_AFTER_DENOISING
-
-# Our own choice, above what the model leaves of a sound brain, which is up to about 1.2 times the noise.
-_NOTABLE_MISFIT = 1.5
-_NOT_CONVERGED = Caution(
-    "not_converged",
-    "The fit did not converge, so it has no numbers. Check the phase, the referencing and the basis.",
-)
+from mrscore.quantification.metabolites.series_fit import fit_series
+from mrscore.quantification.metabolites.tabulation import tabulated
+from mrscore.quantification.metabolites.uncertainty import marks
 
 
 @single_threaded()
@@ -54,7 +53,8 @@ def fit_basis(
     Parameters
     ----------
     scan : Scan
-        One 1H FID, usually from `preprocess`.
+        One 1H FID, an edited scan or a series, usually from `preprocess`. OFF and the difference of an edited scan
+        are fitted together, which adds the row `GABA+`.
     basis : Basis or path, optional
         By default, one is simulated for the scan's field, sequence and echo time. Lipids and macromolecules
         are added to a basis that has none.
@@ -80,59 +80,43 @@ def fit_basis(
     >>> print(f"{table.loc['tCho', 'ratio_to_tcr']:.1f}")
     0.2
     """
-    require_proton_fid(scan, "The basis fit")
+    require_scan(scan, "The basis fit")
+    require_proton_fid(entry_of(scan, 0) if is_series(scan) else scan, "The basis fit")
     reference = WaterReference.checked(water_mm, relaxation_factor, tissue)
     basis = opened_basis("basis", basis)
-    cautions = kind_cautions(scan) + basis_cautions(scan, basis) + reference.cautions_for(scan)
-    if scan.is_denoised:
-        cautions.append(FITTED_AFTER_DENOISING)
+    if is_edited(scan):
+        return _fit_edited(scan, basis, range_ppm, reference)
+    if is_series(scan):
+        return fit_series(scan, basis, range_ppm, reference)
+    fitted = run_basis_fit(scan, fitting_noise(scan), basis, range_ppm, is_phantom=reference.is_phantom(scan))
+    return tabulated(fitted, scan, basis, reference)
 
-    is_phantom = reference.is_phantom(scan)
-    fitted = run_basis_fit(scan, fitting_noise(scan), basis, range_ppm, is_phantom=is_phantom)
-    amounts = Amounts.of(fitted, measured_residual(fitted, scan))
-    row_selectors = _components_then_totals(fitted.names)
-    selected = np.array(list(row_selectors.values()))
-    table = _table(list(row_selectors), selected, amounts)
-    notes = basis_assumptions(scan, basis) + pulse_assumptions(fitted) + _fit_notes(selected, amounts)
-    cautions += spectrum_cautions(amounts, is_phantom)
-    if scan.water is not None:
-        scaling = water_scaling(scan, scan.water, fitted.model.components, reference)
-        table["concentration_mm"], table["concentration_mm_sd"] = amounts.sums(
-            selected * scaling.mm_per_amplitude
-        )
-        notes.append(scaling.assumptions)
-        cautions += concentration_cautions(scan, amounts, scaling, is_phantom)
-    if not fitted.best.converged:
-        table[table.columns.drop("name")] = np.nan
-        cautions.insert(0, _NOT_CONVERGED)
-    table["mark"] = marks(fitted, selected) if fitted.best.converged else None
-    return replace(
-        curves_of(fitted, scan),
-        table=table,
-        cautions=merged(cautions, scan.cautions),
-        assumptions=tuple(notes),
+
+def _fit_edited(
+    scan: Scan, basis: Basis | None, range_ppm: tuple[float, float], reference: WaterReference
+) -> BasisFit:
+    edited = as_edited(scan)
+    fit, off_scan = (
+        run_edited_fit(edited, range_ppm, reference.is_phantom(scan), is_test=False),
+        off_spectrum(edited),
     )
-
-
-def _components_then_totals(names: tuple[str, ...]) -> dict[str, FloatArray]:
-    """A selector for each row of the table. A basis may hold a total as one of its own signals."""
-    totals = {total: parts for total, parts in TOTALS.items() if total not in names}
-    return dict(zip(names, np.eye(len(names)), strict=True)) | selectors(names, totals)
-
-
-def _table(names: list[str], selected: FloatArray, amounts: Amounts) -> pd.DataFrame:
-    amplitude, amplitude_sd = amounts.sums(selected)
-    table = pd.DataFrame({"name": names, "amplitude": amplitude, "amplitude_sd": amplitude_sd})
-    table["sd_percent"] = 100 * amplitude_sd / np.where(amplitude > 0, amplitude, np.nan)
-    table["ratio_to_tcr"], table["ratio_to_tcr_sd"] = amounts.over_creatine(selected)
-    return table
-
-
-def _fit_notes(selected: FloatArray, amounts: Amounts) -> list[str]:
-    notes = [NO_CREATINE] if np.isnan(amounts.creatine()) else []
-    typical_misfit = np.median(widening(amounts.fitted, selected, amounts.residual))
-    if typical_misfit > _NOTABLE_MISFIT:
-        notes.append(
-            f"The model leaves {typical_misfit:.1f} times the noise, and the uncertainties are widened by that much."
-        )
-    return notes
+    result = tabulated(fit.off, off_scan, None, reference)
+    selector = gaba_selector(fit.difference)
+    (amplitude,), (sd,) = Amounts.of(fit.difference, fit.difference.residual).sums(selector)
+    ratio, ratio_sd = over_creatine(amplitude, sd, Amounts.of(fit.off, fit.off.residual))
+    row = {"amplitude": amplitude, "amplitude_sd": sd, "sd_percent": 100 * sd / (amplitude or np.nan)}
+    row |= {"ratio_to_tcr": ratio, "ratio_to_tcr_sd": ratio_sd}
+    if off_scan.water is not None:
+        scaling = water_scaling(off_scan, off_scan.water, fit.off.model.components, reference)
+        per_amplitude = scaling.mm_per_amplitude[fit.off.names.index("GABA")]
+        row |= {"concentration_mm": per_amplitude * amplitude, "concentration_mm_sd": per_amplitude * sd}
+    last = pd.DataFrame([row if result.converged else dict.fromkeys(row, np.nan)])
+    last = last.assign(name=GABA_PLUS, mark=marks(fit.difference, selector) if result.converged else None)
+    notes = [note for note in result.assumptions if note not in basis_assumptions(off_scan, None)]
+    return replace(
+        result,
+        table=pd.concat([result.table, last], ignore_index=True),
+        difference=curves_of(fit.difference, edited.difference()),
+        cautions=merged(editing_cautions(scan, fit, basis), result.cautions),
+        assumptions=(*editing_assumptions(scan), *notes),
+    )

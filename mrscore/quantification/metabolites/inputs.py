@@ -6,9 +6,10 @@ from typing import TypeAlias
 from mrscore.core.arguments import check_path, shown
 from mrscore.core.basis import Basis
 from mrscore.core.cautions import Caution
+from mrscore.core.editing import is_edited
 from mrscore.core.errors import InputError
 from mrscore.core.kinds import describe_kind
-from mrscore.core.scan import Scan, require_single_fid
+from mrscore.core.scan import Scan, require_scan, require_single_fid
 from mrscore.formats.bases.load_basis import load_basis
 from mrscore.quantification.metabolites.basis_check import check_basis
 from mrscore.quantification.metabolites.fitted import Fitted
@@ -25,7 +26,10 @@ _NEARLY_IDEAL = 0.1
 
 
 def require_proton_fid(scan: Scan, task: str) -> None:
-    require_single_fid(scan, task)
+    """An edited scan passes too."""
+    require_scan(scan, task)
+    if not is_edited(scan):
+        require_single_fid(scan, task)
     if not scan.facts.has_basis:
         raise InputError(
             f"{task} is for 1H, and this scan is {scan.nucleus}. Use quantify with prior knowledge."

@@ -25,6 +25,14 @@ class Layout:
     own_widths_hz: slice
     size: int
 
+    def common(self, components: list[int]) -> list[int]:
+        """The places of all that shapes the spectrum, with the own shifts and widths of these components."""
+        of_all = range(self.amplitudes.stop, self.lineshape.stop)
+        own = (
+            group.start + index for group in (self.own_shifts_hz, self.own_widths_hz) for index in components
+        )
+        return [*of_all, *own]
+
     @classmethod
     def of(cls, components: int, variations: int, lineshape_terms: int, free_components: int) -> "Layout":
         taken = 0

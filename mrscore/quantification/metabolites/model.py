@@ -137,6 +137,9 @@ class BasisModel:
     def settle_lineshape(self, parameters: FloatArray) -> None:
         self._lineshape_terms = correction_terms(self._time_s, self.width_hz(parameters))
 
+    def take_lineshape_terms(self, other: "BasisModel") -> None:
+        self._lineshape_terms = other._lineshape_terms
+
     def linearised(self, parameters: FloatArray) -> FloatArray:
         """What `Baseline.most_likely` takes. An amplitude that rests on zero is held there."""
         residual, jacobian = self._residual_and_jacobian(parameters)
@@ -147,7 +150,7 @@ class BasisModel:
         return np.vstack([rows[in_use], np.append(as_real(residual), prior_residual)])
 
     def refine(self, parameters: FloatArray, tolerance: float, max_steps: int) -> Minimum:
-        return minimise(self._cost, parameters, self.priors.low, self.priors.high, tolerance, max_steps)
+        return minimise(self.cost, parameters, self.priors.low, self.priors.high, tolerance, max_steps)
 
     def freedom(self, best: Minimum) -> float:
         """How many real numbers the components took from the data. The baseline's are not among them."""
@@ -234,7 +237,7 @@ class BasisModel:
 
         return self.data - spectrum, jacobian
 
-    def _cost(self, parameters: FloatArray) -> tuple[float, Slopes]:
+    def cost(self, parameters: FloatArray) -> tuple[float, Slopes]:
         """χ² of the data, plus that of the priors."""
         residual, jacobian = self._residual_and_jacobian(parameters)
         residual = self.baseline.integrate_out(residual)

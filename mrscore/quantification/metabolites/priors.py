@@ -86,6 +86,12 @@ class Priors:
         high[self.layout.shift_hz] = shift_hz + reach_hz
         return replace(self, low=low, high=high)
 
+    def tied(self, places: list[int], other: "Priors", its_places: list[int]) -> "Priors":
+        """These parameters follow another model's. They get its bounds, and no prior that would count twice."""
+        sd, low, high = self.sd.copy(), self.low.copy(), self.high.copy()
+        sd[places], low[places], high[places] = np.inf, other.low[its_places], other.high[its_places]
+        return replace(self, sd=sd, low=low, high=high)
+
     def without_components(self, left_out: BoolArray) -> "Priors":
         high = self.high.copy()
         high[self.layout.amplitudes] = np.where(left_out, 0, high[self.layout.amplitudes])

@@ -11,6 +11,7 @@ from mrscore.core.arrays import ComplexArray, FloatArray
 from mrscore.core.cautions import Caution
 from mrscore.core.overview import Overview, ShownAsOverview
 from mrscore.core.scan import Scan
+from mrscore.quantification.kinetics import Kinetics
 from mrscore.quantification.metabolites.fitted import Fitted
 from mrscore.quantification.metabolites.names import is_metabolite_name
 from mrscore.quantification.metabolites.totals import TOTALS
@@ -49,6 +50,12 @@ class BasisFit(ShownAsOverview):
         Real spectra, phased by the fit. `fit` includes the baseline.
     curves : mapping of str to array
         Each component's part of `fit`.
+    difference : BasisFit or None
+        Of an edited scan, the curves of its difference spectrum. The others are then those of OFF, and the table
+        ends with the row `GABA+`.
+    kinetics : DataFrame
+        Of a series, the recovery or decay of what changes, as `name`, `value` and `sd`. Its table has the rows of
+        every entry, with the column `dynamic`, and its curves are those of the mean, or of the first echo time.
     converged : bool
         If not, every number of the table is NaN.
     cautions : tuple of str
@@ -75,10 +82,16 @@ class BasisFit(ShownAsOverview):
     cautions: tuple[Caution, ...] = ()
     assumptions: tuple[str, ...] = ()
     _spectra: Spectra | None = None
+    difference: "BasisFit | None" = None
+    _series: tuple[Scan, Kinetics] | None = None
 
     @property
     def notes(self) -> tuple[str, ...]:
         return (*self.cautions, *self.assumptions)
+
+    @property
+    def kinetics(self) -> pd.DataFrame:
+        return (self._series[1] if self._series else Kinetics()).table
 
     @property
     def fit(self) -> FloatArray:
@@ -90,7 +103,7 @@ class BasisFit(ShownAsOverview):
 
     def _overview(self) -> Overview:
         table = self.table.filter(
-            ["name", "amplitude", "sd_percent", "ratio_to_tcr", "concentration_mm", "mark"]
+            ["dynamic", "name", "amplitude", "sd_percent", "ratio_to_tcr", "concentration_mm", "mark"]
         )
         if not table.empty:
             table = totals_first(table)
@@ -100,7 +113,9 @@ class BasisFit(ShownAsOverview):
 def totals_first(table: pd.DataFrame) -> pd.DataFrame:
     """Then the metabolites, and last what was left out, the lipids and the macromolecules."""
     is_minor = ~table["name"].map(is_metabolite_name) | (table["mark"] == LEFT_OUT)
-    return table.iloc[np.argsort(np.where(table["name"].isin(TOTALS), 0, 1 + is_minor), kind="stable")]
+    return table.iloc[
+        np.argsort(np.where(table["name"].isin([*TOTALS, "GABA+"]), 0, 1 + is_minor), kind="stable")
+    ]
 
 
 def spectra_of(fit: BasisFit) -> Spectra:

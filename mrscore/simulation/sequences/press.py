@@ -12,15 +12,19 @@ _SHORTEST_FIRST_ECHO_S = 0.011
 _FIRST_ECHO_CYCLES = 2.8
 
 
+def first_echo_s(spins: SpinGroup, timings: Timings) -> float:
+    shortest_s = _SHORTEST_FIRST_ECHO_S + _FIRST_ECHO_CYCLES / (spins.refocusing_hz or math.inf)
+    return min(shortest_s, timings.echo_time_s / 2)
+
+
 def play(spins: SpinGroup, timings: Timings) -> None:
-    first_echo_s = _SHORTEST_FIRST_ECHO_S + _FIRST_ECHO_CYCLES / (spins.refocusing_hz or math.inf)
-    first_echo_s = min(first_echo_s, timings.echo_time_s / 2)
+    first_s = first_echo_s(spins, timings)
     spins.pulse_90(order=1)
-    spins.wait(first_echo_s / 2)
+    spins.wait(first_s / 2)
     spins.pulse_180(order=-1)
     spins.wait(timings.echo_time_s / 2)
     spins.pulse_180(order=1)
-    spins.wait((timings.echo_time_s - first_echo_s) / 2)
+    spins.wait((timings.echo_time_s - first_s) / 2)
 
 
 # The names of other sequences often hold the word "press".
