@@ -11,7 +11,12 @@ from mrscore.core.editing import EDIT, ON, conditions_of
 from mrscore.core.experiment import EditingPulses
 from mrscore.core.scan import Scan
 from mrscore.quantification.metabolites.components import Components, components_for
-from mrscore.quantification.metabolites.simulated_basis import simulated_basis, usual_refocusing_hz
+from mrscore.quantification.metabolites.simulated_basis import (
+    Variation,
+    simulated_basis,
+    simulated_rows,
+    usual_refocusing_hz,
+)
 from mrscore.simulation.editing import (
     BANDWIDTH,
     CO_EDITED,
@@ -23,10 +28,11 @@ from mrscore.simulation.editing import (
 from mrscore.simulation.macromolecules import MACROMOLECULE_LINES
 from mrscore.simulation.metabolites import BROAD_SIGNALS, metabolite_signal
 
-# A signal that editing changes by less than this share of itself does not show in the difference.
-_UNEDITED_SHARE = 2e-3
 # Pulses further from GABA's 1.89 ppm are not those of an ON condition, as when the two were swapped by hand.
 _FURTHEST_PULSES_PPM = 0.4
+# The fit may change the pulses by a step each way: no header gives their shape, and drift moves them. The steps are
+# our own choice, for the bandwidth as a share.
+_BANDWIDTH_STEP, _POSITION_STEP_PPM, _PRIOR_STEPS, _LARGEST_STEPS = 0.27, 0.06, 0.7, 2.3
 
 
 def stated_pulses(scan: Scan) -> EditingPulses | None:
@@ -39,7 +45,7 @@ def stated_pulses(scan: Scan) -> EditingPulses | None:
 
 
 def difference_components(off: Scan, pulses: EditingPulses, is_phantom: bool) -> Components:
-    """With the names of the OFF spectrum's components, and then the co-edited ones. What editing spares is zero."""
+    """With the names of the OFF spectrum's components, and then the co-edited ones."""
     return _difference_components(Axes.of(off), pulses, is_phantom)
 
 
@@ -59,21 +65,40 @@ def _difference_components(sampling: Axes, pulses: EditingPulses, is_phantom: bo
             ]
         elif name in BROAD_SIGNALS:
             signals[index] = metabolite_signal(name, on_axes) - off.signals[index]
-    is_edited = np.linalg.norm(signals, axis=1) > _UNEDITED_SHARE * np.linalg.norm(off.signals, axis=1)
-
-    def changes(on: ComplexArray, of_off: ComplexArray) -> ComplexArray:
-        return np.asarray((on - of_off) * is_edited[simulated, None])
-
     variations = tuple(
-        replace(own, slope=changes(on.slope, own.slope), curvature=changes(on.curvature, own.curvature))
+        replace(own, slope=on.slope - own.slope, curvature=on.curvature - own.curvature)
         for on, own in zip(on_variations, off.variations, strict=True)
     )
     likely = replace(on_axes.experiment, refocusing_hz=axes.refocusing_hz or usual_refocusing_hz(axes))
+    to_zero, of_pulses = _pulse_variations(replace(axes, experiment=likely), pulses, is_phantom)
+    signals[simulated] += to_zero
     co_edited = [co_edited_signal(name, replace(axes, experiment=likely), pulses) for name in CO_EDITED]
     return replace(
         off,
         names=(*off.names, *CO_EDITED),
-        signals=np.vstack([signals * is_edited[:, None], co_edited]).astype(np.complex64),
+        signals=np.vstack([signals, co_edited]).astype(np.complex64),
         macromolecule_units=np.pad(off.macromolecule_units, (0, len(CO_EDITED))),
-        variations=variations,
+        variations=(*variations, *of_pulses),
     )
+
+
+def _pulse_variations(
+    axes: Scan, pulses: EditingPulses, is_phantom: bool
+) -> tuple[ComplexArray, list[Variation]]:
+    """A parabola each in the bandwidth and the position, which is as stated at 1. Also what setting both to 0 adds."""
+
+    def signals(widened: int, moved: int) -> ComplexArray:
+        changed = EditingPulses(
+            pulses.ppm + moved * _POSITION_STEP_PPM, pulses.bandwidth_hz * (1 + widened * _BANDWIDTH_STEP)
+        )
+        return simulated_rows(with_pulses(axes, changed), is_phantom)
+
+    stated = signals(0, 0)
+    to_zero, variations = np.zeros_like(stated), []
+    for name, (widened, moved) in {BANDWIDTH: (1, 0), POSITION: (0, 1)}.items():
+        at_zero = signals(-widened, -moved)
+        at_one, at_two = stated - at_zero, signals(widened, moved) - at_zero
+        slope, curvature = 2 * at_one - at_two / 2, at_two / 2 - at_one
+        variations.append(Variation(name, slope, curvature, 1.0, _PRIOR_STEPS, _LARGEST_STEPS))
+        to_zero -= at_one
+    return to_zero, variations

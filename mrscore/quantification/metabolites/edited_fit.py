@@ -16,7 +16,7 @@ from mrscore.core.editing import off_spectrum
 from mrscore.core.scan import Scan
 from mrscore.measurement.noise import fitting_noise
 from mrscore.quantification.least_squares import Minimum, Slopes, covariance, minimise
-from mrscore.quantification.metabolites.baseline import Baseline
+from mrscore.quantification.metabolites.baseline import Baseline, as_real
 from mrscore.quantification.metabolites.difference_components import difference_components, stated_pulses
 from mrscore.quantification.metabolites.fitted import Fitted
 from mrscore.quantification.metabolites.fitting import methyl_energy, run_basis_fit
@@ -98,6 +98,7 @@ class _JointModel:
 
     def __init__(self, off: Fitted, difference: BasisModel) -> None:
         self._models = off.model, difference
+        self._mean_baseline = Baseline(off.model.baseline.shapes, 2 * off.model.baseline.variances)
         own, other = off.model.layout, difference.layout
         self.of_off, self.of_difference = slice(own.size), slice(own.size, own.size + other.size)
         assert off.model.priors.levels is not None
@@ -106,7 +107,8 @@ class _JointModel:
         names = difference.components.names
         shared = [name for name in off.names if name in names]
         here, there = ([each.index(name) for name in shared] for each in (off.names, names))
-        sources, targets = own.common(here), other.common(there)
+        variations = len(off.model.components.variations)
+        sources, targets = own.common(here, variations), other.common(there, variations)
         weights = np.sqrt(_TIGHT * np.diag(off.best.gram)[sources] + 1)
         share = np.where(off.model.components.is_broad[here], _BROAD_EDITING_SD, _EDITING_SD)
         amplitude_sd = np.hypot(share * off.amplitudes[here], _SCARCE_SD * self.creatine)
@@ -119,7 +121,7 @@ class _JointModel:
             ]
         )
 
-        start = np.zeros(other.size)
+        start = difference.priors.mean.copy()
         start[targets], start[there] = off.best.parameters[sources], off.amplitudes[here] / _DIFFERENCE_NOISE
         start[names.index(CO_EDITED_GABA)] = _FIRST_CO_EDITED_PER_CREATINE * self.creatine / _DIFFERENCE_NOISE
         self.start = np.concatenate([off.best.parameters, start])
@@ -150,14 +152,32 @@ class _JointModel:
         )
         return Minimum(best.parameters[own], best.cost, gram, gradient, best.converged)
 
+    def _whitened(self, difference: ComplexArray, off: ComplexArray | np.complex64) -> tuple[FloatArray, FloatArray]:
+        """The difference and the mean, each without its baseline. Integrating out twice subtracts the baseline."""
+        baseline = self._models[1].baseline
+        left = baseline.integrate_out(difference)
+        mean = np.float32(_DIFFERENCE_NOISE) * off + baseline.integrate_out(left)
+        return as_real(left), as_real(self._mean_baseline.integrate_out(mean))
+
     def _cost(self, parameters: FloatArray) -> tuple[float, Slopes]:
+        """The noise of OFF is also in the difference. That of the mean of ON and OFF is not, so it takes OFF's place."""
         off, difference = self._models
-        parts = off.cost(parameters[self.of_off]), difference.cost(parameters[self.of_difference])
-        strain = self._ties @ parameters
+        own, other = parameters[self.of_off], parameters[self.of_difference]
+        of_off, off_jacobian = off.residual_and_jacobian(own)
+        of_difference, difference_jacobian = difference.residual_and_jacobian(other)
+        left, of_mean = self._whitened(of_difference, of_off)
+        priors, prior_slopes = zip(off.priors.residuals(own), difference.priors.residuals(other), strict=True)
+        strain = np.concatenate([*priors, -self._ties @ parameters])
 
         def slopes() -> tuple[FloatArray, FloatArray]:
-            grams, gradients = zip(*(own_slopes() for _, own_slopes in parts), strict=True)
-            gram = linalg.block_diag(*grams) + self._ties.T @ self._ties
-            return gram, np.concatenate(gradients) - self._ties.T @ strain
+            left_rows, of_mean_rows = self._whitened(difference_jacobian(), np.complex64(0))
+            rows = as_real(self._mean_baseline.integrate_out(np.float32(_DIFFERENCE_NOISE) * off_jacobian()))
+            rows = np.vstack([rows, of_mean_rows])
+            strain_slopes = np.hstack([linalg.block_diag(*prior_slopes), self._ties.T])
+            gram = rows @ rows.T + strain_slopes @ strain_slopes.T
+            gradient = rows @ of_mean + strain_slopes @ strain
+            gram[self.of_difference, self.of_difference] += left_rows @ left_rows.T
+            gradient[self.of_difference] += left_rows @ left
+            return gram, gradient
 
-        return float(sum(cost for cost, _ in parts) + strain @ strain), slopes
+        return float(of_mean @ of_mean + left @ left + strain @ strain), slopes

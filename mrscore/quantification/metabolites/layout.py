@@ -25,9 +25,12 @@ class Layout:
     own_widths_hz: slice
     size: int
 
-    def common(self, components: list[int]) -> list[int]:
-        """The places of all that shapes the spectrum, with the own shifts and widths of these components."""
-        of_all = range(self.amplitudes.stop, self.lineshape.stop)
+    def common(self, components: list[int], variations: int) -> list[int]:
+        """The places of the lineshape, of the first `variations`, and of these components' own shifts and widths."""
+        of_all = [
+            *range(self.amplitudes.stop, self.variations.start + variations),
+            *range(self.lineshape.start, self.lineshape.stop),
+        ]
         own = (
             group.start + index for group in (self.own_shifts_hz, self.own_widths_hz) for index in components
         )

@@ -131,7 +131,7 @@ class BasisModel:
 
     def derivatives(self, parameters: FloatArray) -> ComplexArray:
         """By each parameter (rows), with the baseline integrated out."""
-        _, jacobian = self._residual_and_jacobian(parameters)
+        _, jacobian = self.residual_and_jacobian(parameters)
         return self.baseline.integrate_out(jacobian())
 
     def settle_lineshape(self, parameters: FloatArray) -> None:
@@ -142,7 +142,7 @@ class BasisModel:
 
     def linearised(self, parameters: FloatArray) -> FloatArray:
         """What `Baseline.most_likely` takes. An amplitude that rests on zero is held there."""
-        residual, jacobian = self._residual_and_jacobian(parameters)
+        residual, jacobian = self.residual_and_jacobian(parameters)
         prior_residual, prior_slopes = self.priors.residuals(parameters)
         rows = np.hstack([as_real(jacobian()), prior_slopes])
         in_use = np.count_nonzero(rows[:, : 2 * len(residual)], axis=1) > 0
@@ -187,7 +187,7 @@ class BasisModel:
     def _delay_ramp(self, parameters: FloatArray) -> ComplexArray:
         return np.exp(2j * np.pi * self._from_pivot_hz * parameters[self.layout.delay_s])
 
-    def _residual_and_jacobian(
+    def residual_and_jacobian(
         self, parameters: FloatArray
     ) -> tuple[ComplexArray, Callable[[], ComplexArray]]:
         """The Jacobian comes as a function, since a step that is rejected needs none."""
@@ -239,7 +239,7 @@ class BasisModel:
 
     def cost(self, parameters: FloatArray) -> tuple[float, Slopes]:
         """χ² of the data, plus that of the priors."""
-        residual, jacobian = self._residual_and_jacobian(parameters)
+        residual, jacobian = self.residual_and_jacobian(parameters)
         residual = self.baseline.integrate_out(residual)
         prior_residual, prior_slopes = self.priors.residuals(parameters)
 

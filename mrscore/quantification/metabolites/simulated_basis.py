@@ -40,15 +40,17 @@ def simulated_names(is_phantom: bool) -> list[str]:
     return [name for name in spin_systems() if is_phantom or name != "fCho"]
 
 
+def simulated_rows(axes: Scan, is_phantom: bool, is_cold: bool = False) -> ComplexArray:
+    names = simulated_names(is_phantom)
+    return np.array([metabolite_signal(name, axes, is_cold) for name in names], np.complex64)
+
+
 def simulated_basis(axes: Scan, is_phantom: bool) -> tuple[ComplexArray, tuple[Variation, ...]]:
     """A row for each of `simulated_names`, with every variation at 0."""
 
     def signals(refocusing_hz: float | None, is_cold: bool = False) -> ComplexArray:
         pulsed = replace(axes, experiment=replace(axes.experiment, refocusing_hz=refocusing_hz))
-        return np.array(
-            [metabolite_signal(name, pulsed, is_cold) for name in simulated_names(is_phantom)],
-            np.complex64,
-        )
+        return simulated_rows(pulsed, is_phantom, is_cold)
 
     plain, usual_hz = signals(axes.refocusing_hz), usual_refocusing_hz(axes)
     variations = []
