@@ -5,12 +5,13 @@ from functools import partial
 import streamlit as st
 
 from mrscore.ui.shell.frame import page
-from mrscore.denoising.denoise import DENOISERS
+from mrscore.denoising.denoise import DENOISERS, denoisers_for
 from mrscore.sharing.workflow import Call
 from mrscore.ui.denoise.comparison import comparison_section, denoised, noisier, pin_button
 from mrscore.ui.denoise.experiments import sweep_section, trust_section
 from mrscore.ui.denoise.plane import plane_section
 from mrscore.ui.denoise.result import SCALOGRAMS, denoising_scene, peak_changes_panel, result_section
+from mrscore.ui.denoise.series import series_section, smearing_in_words
 from mrscore.ui.shell import controls, state
 from mrscore.ui.shell.opening import keep_open
 from mrscore.ui.shell.record import called, record
@@ -20,8 +21,10 @@ PURPOSE = "Take the noise out, and see what went with it. A denoised spectrum ca
 
 with page("Denoise", PURPOSE) as screen:
     work = working_scan(screen, "phosphorus", wants_raw=True)
+    raw = work.use_whole() if work.is_series else work.scan
+    entry = int(work.view) if work.is_series else None
     with screen.controls:
-        titles = {name: each.title for name, each in DENOISERS.items()}
+        titles = {name: each.title for name, each in denoisers_for(raw).items()}
         help_text = "How signal is told from noise. Automatic is the best start."
         method = controls.choice("Method", "method", help_text, titles)
         st.caption(DENOISERS[method].summary)
@@ -46,7 +49,7 @@ with page("Denoise", PURPOSE) as screen:
     def present_recipe() -> tuple[str, tuple[tuple[str, object], ...]]:
         return method, tuple((name, value()) for name, value in settings.items())
 
-    scan, recipe = noisier(work.scan, factor()), present_recipe()
+    scan, recipe = noisier(raw, factor()), present_recipe()
     result = denoised(scan, recipe)
     if factor() > 1:
         called("add_noise", factor=factor())
@@ -55,6 +58,8 @@ with page("Denoise", PURPOSE) as screen:
     record().scan = scan
     with screen.result:
         peak_changes_panel(result)
+        if work.is_series:
+            st.markdown(smearing_in_words(result))
     with actions:
         pin_button(recipe)
         handed_on = state.NamedScan(
@@ -67,13 +72,13 @@ with page("Denoise", PURPOSE) as screen:
 
     screen.show(
         lambda: denoising_scene(
-            denoised(noisier(work.scan, factor()), present_recipe()), factor(), pictured, width_factor()
+            denoised(noisier(raw, factor()), present_recipe()), factor(), pictured, width_factor(), entry
         )
     )
     sections = {
-        "Result": partial(result_section, result),
-        **({"SLTF plane": partial(plane_section, result)} if method == "sltf" else {}),
-        "Compare": partial(comparison_section, scan),
+        "Result": partial(series_section if work.is_series else result_section, result),
+        **({"SLTF plane": partial(plane_section, result)} if method == "sltf" and not work.is_series else {}),
+        "Compare": partial(comparison_section, scan, entry),
         "Sweep": partial(sweep_section, scan, recipe),
         "Can I trust it?": partial(trust_section, scan, recipe),
     }

@@ -13,7 +13,7 @@ with page("Quantify", PURPOSE, side_px=390) as screen:
     work, mode = working_scan(screen, "brain"), "Lines"
     if work.scan.facts.has_basis:
         help_text = "Metabolites are whole chemicals, with all of their peaks. Lines are single peaks, whatever they hold."
-        first = "Metabolites" if suits_a_basis(work.scan) else "Lines"
+        first = "Metabolites" if suits_a_basis(work.whole or work.scan) else "Lines"
         with screen.share:
             mode = controls.buttons(
                 "Measure",

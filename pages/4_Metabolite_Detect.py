@@ -22,7 +22,7 @@ RATES = {0.05: "1 in 20", 0.01: "1 in 100", 0.001: "1 in 1,000", 1e-6: "1 in a m
 with page(
     "Metabolite Detect", "Which metabolites does the scan hold? Click one to see the evidence.", 350
 ) as screen:
-    work = working_scan(screen, "brain_lactate", why_unsuited)
+    work = working_scan(screen, "brain_lactate", why_unsuited, offers_conditions=False)
     with screen.controls:
         sliders, main = st.container(gap="xsmall"), st.container(gap="xsmall")
         more = controls.fold("False alarms, basis and tissue")
@@ -32,7 +32,7 @@ with page(
         )
         false_alarm = controls.choice("False alarms", "false_alarm", help_text, RATES, 0.01)
     with main:
-        scan, basis = basis_controls(work.source, work.scan, more)
+        scan, basis = basis_controls(work.source, work.scan if work.is_series else work.use_whole(), more)
     with more:
         options = tissue_controls(work.source, scan, more)
         help_text = (
@@ -50,12 +50,13 @@ with page(
     name = chosen_metabolite(result)
     with screen.result:
         verdict_buttons(result, name)
+    holder = result.holding(name)
     with sliders:
-        wavelet = evidence_controls(result, name, screen.controls)
-    screen.show(lambda: evidence_scene(result, name, wavelet()))
+        wavelet = evidence_controls(holder, name, screen.controls)
+    screen.show(lambda: evidence_scene(holder, name, wavelet()))
     sections: Sections = {
         "Table": partial(table_section, result),
-        "Ridges side by side": lambda: ridges_section(result, name, wavelet()),
-        "The wavelet": lambda: wavelet_section(result, name, wavelet()),
+        "Ridges side by side": lambda: ridges_section(holder, name, wavelet()),
+        "The wavelet": lambda: wavelet_section(holder, name, wavelet()),
     }
     screen.tabs(sections, "detect_tab")

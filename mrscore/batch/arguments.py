@@ -20,7 +20,7 @@ LOAD_OPTIONS = {
     "nucleus": (str, "such as 1H or 31P"),
     "begin_s": (float, "the time of the first sample, in seconds"),
     "echo_time_s": (float, "the echo time, in seconds"),
-    "sequence": (str, "PRESS, semi-LASER, STEAM or pulse-acquire"),
+    "sequence": (str, "PRESS, semi-LASER, STEAM, MEGA-PRESS or pulse-acquire"),
     "refocusing_hz": (float, "the bandwidth of the refocusing pulses"),
 }
 
@@ -78,7 +78,12 @@ def _add_common_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="scans, folders or zips")
     parser.add_argument("--json", action="store_true", help="print the table as JSON")
     parser.add_argument(
-        "--out", type=Path, help="write the table (.csv, .json), the scan (.nii, .nii.gz) or the maps (.zip)"
+        "--out",
+        type=Path,
+        help="write the table (.csv, .json), the scan (.nii, .nii.gz, .RAW, .txt), its basis (.BASIS) or the maps (.zip)",
+    )
+    parser.add_argument(
+        "--reports", type=Path, metavar="FOLDER", help="write a report for each scan, and an index.html"
     )
     parser.add_argument("--settings", type=Path, help="a settings file from the dashboard")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
@@ -88,6 +93,8 @@ def _add_common_flags(parser: argparse.ArgumentParser) -> None:
     reading.add_argument("--water", type=Path, help="the unsuppressed water scan")
     reading.add_argument("--kind", choices=list(KINDS), help="what the scan is (default: the data decide)")
     reading.add_argument("--flip", action="store_true", help="mirror the spectrum")
+    reading.add_argument("--swap-edit", action="store_true", default=None, help="exchange ON and OFF")
+    reading.add_argument("--block-size", type=int, help="treat the averages as time, so many to an entry")
 
 
 def _add_basis_flag(parser: argparse.ArgumentParser) -> None:

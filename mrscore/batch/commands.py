@@ -10,22 +10,26 @@ from mrscore.core.cautions import Caution
 from mrscore.core.errors import InputError
 from mrscore.core.history import CAUTION_STEP
 from mrscore.core.scan import Scan
+from mrscore.core.series import is_series
 from mrscore.denoising.denoise import denoise, gain_in_words
 from mrscore.detection.detect import detect
 from mrscore.formats.gathering import Source
 from mrscore.formats.load import MissingValuesError, load_source
 from mrscore.imaging.geometry import maps_as_nifti_zip
 from mrscore.imaging.map_metabolites import map_metabolites
-from mrscore.measurement.quality import measure_quality
+from mrscore.measurement.quality import Quality, quality_of
 from mrscore.quantification.lines.quantify import quantify
 from mrscore.quantification.metabolites.fit_basis import fit_basis
 from mrscore.sharing.settings_file import Settings
-from mrscore.sharing.workflow import Call, run_steps
+from mrscore.sharing.workflow import Call, loading_call, run_steps
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`problem` is why a scan was skipped. `scan` and `maps_zip` are kept only if they are to be saved."""
+    """`problem` is why a scan was skipped. `scan` and `maps_zip` are kept only if they are to be saved.
+
+    `result` is what the `analysis` of that name returned. It gives way to its `report`, if one is wanted.
+    """
 
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
     scan: Scan | None = None
@@ -33,11 +37,18 @@ class Outcome:
     cautions: tuple[Caution, ...] = ()
     maps_zip: bytes | None = None
     problem: str = ""
+    result: object = None
+    analysis: str = ""
+    report: str = ""
+    quality: Quality | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """Everything but the file. `basis` is present in `options` when metabolites are to be fitted."""
+    """Everything but the file. `basis` is present in `options` when metabolites are to be fitted.
+
+    `preparation` overrules the settings' `preprocess`. `reported` is the options as typed, where a report is wanted.
+    """
 
     command: str
     reading: dict[str, Any]
@@ -45,7 +56,8 @@ class Job:
     settings: Settings
     options: dict[str, Any]
     keeps_scan: bool = False
-    kind: str | None = None
+    preparation: dict[str, Any] = field(default_factory=dict)
+    reported: dict[str, Any] | None = None
 
     def __call__(self, source: Source) -> Outcome:
         try:
@@ -55,27 +67,43 @@ class Job:
         except InputError as error:
             return Outcome(problem=str(error))
         try:
-            return self._analyse(raw)
+            return self._analyse(raw, source)
         except InputError as error:
             return Outcome(problem=f"{source.name}: {error}")
         except Exception as error:  # one odd scan must not cost a whole batch
             failure = f"the analysis failed ({type(error).__name__}). Check the scan and the settings."
             return Outcome(problem=f"{source.name}: {failure}")
 
-    def _analyse(self, raw: Scan) -> Outcome:
-        steps = self.settings.steps_for(raw)
-        if self.kind is not None:
-            steps = tuple(
-                Call(call.name, call.arguments | {"kind": self.kind}) if call.name == "preprocess" else call
-                for call in steps
-            )
+    def _analyse(self, raw: Scan, source: Source) -> Outcome:
+        steps = tuple(
+            Call(call.name, call.arguments | self.preparation) if call.name == "preprocess" else call
+            for call in self.settings.steps_for(raw)
+        )
         scan = run_steps(raw, steps)
         outcome = COMMANDS[self.command].work(raw, scan, self)
         done = [step.note for step in scan.history if step.name != CAUTION_STEP]
         kept = None
         if self.keeps_scan:
             kept = scan if outcome.scan is None else outcome.scan
-        return replace(outcome, notes=(*done, *outcome.notes), scan=kept)
+        if self.reported is not None:
+            calls = [loading_call(source, self.reading | ({"flip": True} if self.flip else {})), *steps]
+            if outcome.analysis:
+                named = {name: value for name, value in self.reported.items() if value != "simulated"}
+                calls.append(Call(outcome.analysis, named))
+            report = _report(self.command, source.name, scan, outcome, calls)
+            outcome = replace(outcome, report=report, quality=quality_of(scan))
+        return replace(outcome, notes=(*done, *outcome.notes), scan=kept, result=None)
+
+
+def _report(command: str, name: str, scan: Scan, outcome: Outcome, calls: list[Call]) -> str:
+    from mrscore.plots.main_figures import MAIN_FIGURES  # Plotly is slow to import
+    from mrscore.sharing.record import Record
+    from mrscore.sharing.report import html_report
+
+    shown = scan if outcome.result is None else outcome.result
+    figures, tables = [MAIN_FIGURES[type(shown)](shown)], {"Results": (outcome.table, None)}
+    record = Record(name, "", scan, calls, figures, dict(tables), [*outcome.cautions, *outcome.notes])
+    return html_report(f"mrscore {command}", record, is_alone=False)
 
 
 def flag(name: str) -> str:
@@ -93,11 +121,10 @@ def _info(raw: Scan, scan: Scan, job: Job) -> Outcome:
         "axes": " ".join(f"{dim}={size}" for dim, size in raw.sizes.items()),
         "has_water": raw.water is not None,
     }
-    # Only a single spectrum has these.
+    # A grid has none of these.
     row |= dict.fromkeys(("peak_ppm", "snr", "linewidth_hz", "quality"))
     notes: tuple[str, ...] = ()
-    if not scan.dims:
-        quality = measure_quality(scan)
+    if quality := quality_of(scan):
         row |= {
             "peak_ppm": quality.ppm,
             "snr": quality.snr,
@@ -118,7 +145,9 @@ def _count_averages(scan: Scan) -> int | None:
 def _denoise(raw: Scan, scan: Scan, job: Job) -> Outcome:
     result = denoise(scan, **job.options)
     denoised = result.scan.with_cautions(*result.cautions)
-    return Outcome(result.table, denoised, (gain_in_words(result),), result.cautions)
+    return Outcome(
+        result.table, denoised, (gain_in_words(result),), result.cautions, result=result, analysis="denoise"
+    )
 
 
 def _quantify(raw: Scan, scan: Scan, job: Job) -> Outcome:
@@ -128,15 +157,26 @@ def _quantify(raw: Scan, scan: Scan, job: Job) -> Outcome:
                 "--basis and --tissue fit metabolites, and take no option for lines. Leave the others out."
             )
         fit = fit_basis(scan, **job.options)
-        return Outcome(fit.table, notes=fit.assumptions, cautions=fit.cautions)
+        return Outcome(
+            fit.table,
+            None,
+            (*_stated(fit.kinetics), *fit.assumptions),
+            fit.cautions,
+            result=fit,
+            analysis="fit_basis",
+        )
     result = quantify(scan, **job.options)
-    notes = [f"{row.name} is {row.value:.3f} ± {row.sd:.2g}." for row in result.summary.itertuples()]
-    return Outcome(result.table, notes=(*notes, *result.assumptions), cautions=result.cautions)
+    notes = (*_stated(result.kinetics if is_series(scan) else result.summary), *result.assumptions)
+    return Outcome(result.table, None, notes, result.cautions, result=result, analysis="quantify")
+
+
+def _stated(values: pd.DataFrame) -> list[str]:
+    return [f"{row.name} is {row.value:.3f} ± {row.sd:.2g}." for row in values.itertuples()]
 
 
 def _detect(raw: Scan, scan: Scan, job: Job) -> Outcome:
     result = detect(scan, **job.options)
-    return Outcome(result.table, notes=result.assumptions, cautions=result.cautions)
+    return Outcome(result.table, None, result.assumptions, result.cautions, result=result, analysis="detect")
 
 
 def _mrsi(raw: Scan, scan: Scan, job: Job) -> Outcome:
@@ -146,6 +186,8 @@ def _mrsi(raw: Scan, scan: Scan, job: Job) -> Outcome:
         notes=result.assumptions,
         cautions=result.cautions,
         maps_zip=maps_as_nifti_zip(result) if job.keeps_scan else None,
+        result=result,
+        analysis="map_metabolites",
     )
 
 

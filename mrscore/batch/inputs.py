@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from mrscore.core.errors import InputError
+from mrscore.formats.edit_pairs import with_partners
 from mrscore.formats.gathering import Source, only_scan, sources_at
 from mrscore.formats.source import as_text
 
@@ -14,6 +15,7 @@ def find_scans(paths: list[Path], water: Path | None, scratch: Path) -> list[tup
     for index, path in enumerate(paths):
         for source in _sources_or_problem(path, _new_folder(scratch / str(index))):
             scans.setdefault(_identity(source), (_label(source, path), _absolute(source)))
+    scans = _with_named_pairs(scans)
     if water is None:
         return list(scans.values())
     if len(scans) > 1:
@@ -22,6 +24,16 @@ def find_scans(paths: list[Path], water: Path | None, scratch: Path) -> list[tup
         )
     water_source = _absolute(only_scan(water, _new_folder(scratch / "water")))
     return [(label, replace(source, water=water_source)) for label, source in scans.values()]
+
+
+def _with_named_pairs(scans: dict[Path, tuple[str, Source]]) -> dict[Path, tuple[str, Source]]:
+    """ON and OFF files are one scan, also where each was named on its own."""
+    alone = [source for _, source in scans.values() if source.partner is None and not source.problem]
+    for source in with_partners(alone):
+        if source.partner is not None:
+            del scans[_identity(source.partner)]
+            scans[_identity(source)] = (scans[_identity(source)][0], source)
+    return scans
 
 
 def _new_folder(path: Path) -> Path:
@@ -61,4 +73,4 @@ def _absolute(source: Source) -> Source:
     """A worker on a cluster has another working folder."""
     paths = tuple(path.absolute() for path in source.paths)
     water = None if source.water is None else _absolute(source.water)
-    return replace(source, paths=paths, water=water)
+    return replace(source, paths=paths, water=water, partner=source.partner and _absolute(source.partner))

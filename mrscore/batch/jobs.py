@@ -12,21 +12,26 @@ from mrscore.sharing.settings_file import Settings, read_settings
 from mrscore.sharing.workflow import ANALYSES, OWN_FILES
 
 
-def make_job(options: dict[str, Any], keeps_scan: bool) -> Job:
+def make_job(options: dict[str, Any], keeps_scan: bool, makes_report: bool = False) -> Job:
     """Flags overrule a settings file."""
     given = {name: value for name, value in options.items() if value is not None}
     command = given.pop("command")
     flip = given.pop("flip")
-    kind = given.pop("kind", None)
+    preparation: dict[str, Any] = {
+        name: given.pop(name) for name in ("kind", "swap_edit", "block_size") if name in given
+    }
     settings = read_settings(given.pop("settings")) if "settings" in given else Settings("", (), {})
     reading = settings.reading | {name: given.pop(name) for name in LOAD_OPTIONS if name in given}
     if command != "info":
         given = _saved_options(settings, command, given) | given
+    as_named = dict(given)
     for name in set(OWN_FILES) & set(given):
         given[name] = None if given[name] == "simulated" else load_basis(given[name])
     if isinstance(given.get("prior"), str) and Path(given["prior"]).is_file():
         given["prior"] = read_prior_sheet(Path(given["prior"]))
-    return Job(command, reading, flip, settings, given, keeps_scan, kind)
+    return Job(
+        command, reading, flip, settings, given, keeps_scan, preparation, as_named if makes_report else None
+    )
 
 
 def _saved_options(settings: Settings, command: str, given: dict[str, Any]) -> dict[str, Any]:

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from mrscore.batch.commands import Outcome
+from mrscore.core.editing import one_spectrum
 from mrscore.core.errors import InputError
 from mrscore.formats.recognition import reader_of
-from mrscore.formats.save import atomic_output, check_writable, save
+from mrscore.formats.save import SCAN_ENDINGS, atomic_output, check_writable, save
 from mrscore.formats.text.csv_output import csv_bytes
 
 _TABLE_SUFFIXES = (".csv", ".json")
-_SCAN_SUFFIXES = (".nii", ".nii.gz", ".zip")
+_SCAN_SUFFIXES = (*SCAN_ENDINGS, ".zip")
 # NumPy's last bit can differ between two processes, and a batch should give the same table on any number of them.
 _SIGNIFICANT_DIGITS = 11
 
@@ -34,7 +35,8 @@ def check_output(out: Path, command: str, inputs: Iterable[Path], scans: int) ->
             raise InputError(f"--out would overwrite the input {out.name}. Choose another name.")
     if not out.name.lower().endswith(_TABLE_SUFFIXES + _SCAN_SUFFIXES):
         raise InputError(
-            "--out has to end in .csv or .json for the table, .nii or .nii.gz for the scan, or .zip for maps."
+            "--out has to end in .csv or .json for the table; .nii, .nii.gz, .RAW or .txt for the scan; "
+            ".BASIS for its simulated basis; or .zip for maps."
         )
     if out.suffix.lower() == ".zip" and command != "mrsi":
         raise InputError("A zip holds maps, which only mrscore mrsi makes. Give an --out that ends in .csv.")
@@ -52,7 +54,8 @@ def write_output(out: Path, table: pd.DataFrame, first: Outcome) -> None:
     if first.maps_zip is not None and suffix == ".zip":
         _write_whole(out, first.maps_zip)
     elif first.scan is not None:
-        save(first.scan, out)
+        # LCModel takes one FID, and of an edited scan that is the difference.
+        save(one_spectrum(first.scan) if suffix in (".raw", ".basis") else first.scan, out)
     elif suffix == ".json":
         _write_whole(out, _as_json(table).encode())
     else:

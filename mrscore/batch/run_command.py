@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable, Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from mrscore.batch.commands import Outcome
 from mrscore.batch.inputs import find_scans
 from mrscore.batch.jobs import make_job
 from mrscore.batch.outputs import check_output, holds_a_scan, print_table, write_output
+from mrscore.batch.reports import ReportFolder
 from mrscore.batch.stopping import scratch_folder, unwinding_on_signals
 from mrscore.batch.workers import run_all
 from mrscore.core.errors import InputError
@@ -28,15 +30,19 @@ def run_command(options: dict[str, Any]) -> int:
     water = options.pop("water")
     as_json = options.pop("json")
     out = options.pop("out")
+    reports_folder = options.pop("reports")
     scheduler = options.pop("scheduler")
     with unwinding_on_signals(), scratch_folder() as scratch:
         labels, sources = zip(*find_scans(paths, water, scratch), strict=True)
         if out is not None:
             named = paths if water is None else [*paths, water]
             check_output(out, options["command"], named + _files_read(sources, options), len(sources))
-        job = make_job(options, keeps_scan=holds_a_scan(out))
+        job = make_job(options, holds_a_scan(out), makes_report=reports_folder is not None)
+        reports = reports_folder and ReportFolder(reports_folder)
         with closing(run_all(job, sources, scheduler)) as outcomes:
-            done, skipped = _gather(labels, outcomes)
+            done, skipped = _gather(labels, outcomes, reports)
+    if reports:
+        _tell(f"mrscore: The reports are listed in {reports.finish(job.command)}.")
 
     if done:
         table = _one_table(done)
@@ -53,25 +59,23 @@ def run_command(options: dict[str, Any]) -> int:
 
 def _files_read(sources: Sequence[Source], options: dict[str, Any]) -> list[Path]:
     files = [Path(options[name]) for name in _FILE_OPTIONS if options.get(name)]
-    for source in sources:
-        files += source.paths
-        if source.water is not None:
-            files += source.water.paths
-    return files
+    return files + [path for source in sources for path in source.all_paths]
 
 
 def _gather(
-    labels: Sequence[str], outcomes: Iterable[Outcome]
+    labels: Sequence[str], outcomes: Iterable[Outcome], reports: ReportFolder | None
 ) -> tuple[list[tuple[str, Outcome]], list[str]]:
     """Tell each outcome as it comes. Returns the good ones with their labels, and the labels of the others."""
     done, skipped = [], []
     try:
         for number, (label, outcome) in enumerate(zip(labels, outcomes, strict=True), start=1):
             _tell_outcome(label, outcome, f"[{number}/{len(labels)}] " if len(labels) > 1 else "")
+            if reports:
+                reports.add(label, outcome)
             if outcome.problem:
                 skipped.append(label)
             else:
-                done.append((label, outcome))
+                done.append((label, replace(outcome, report="")))
     except InputError as error:
         # The workers are gone, but what they finished is kept.
         if not done:

@@ -2,11 +2,13 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from mrscore.core.errors import InputError
 from mrscore.core.limits import MAX_FILE_BYTES, MAX_FOLDER_FILES
 from mrscore.formats import archives
+from mrscore.formats.edit_pairs import with_partners
 from mrscore.formats.recognition import SAMPLE_FILES, TEXT_TABLE, Head, reader_of, recognise
 from mrscore.formats.recording import companion
 from mrscore.formats.source import SCRATCH_PREFIX, Source, cannot_open, shown_name
@@ -43,14 +45,19 @@ def only_scan(path: Path, scratch: Path) -> Source:
     return _the_one(sound or sources, shown_name(path))
 
 
-def only_scan_among(paths: Sequence[Path], scratch: Path) -> Source:
-    """The scan that these files make up. The user chose each, so a bad one is never passed over."""
+def only_scan_among(paths: Sequence[Path], scratch: Path, is_edited: bool = False) -> Source:
+    """The scan that these files make up. The user chose each, so a bad one is never passed over.
+
+    The two files of a scan that `is_edited` may have any names.
+    """
     paths = list(dict.fromkeys(paths))
     if len(paths) == 1:
         return only_scan(paths[0], scratch)
     files = [file for path in paths for file in _files_at(path)]
     sources = _sort_into_scans(files, scratch)
     bad = [source for source in sources if source.problem or source.is_doubtful]
+    if is_edited and len(sources) == 2 and not bad:
+        return replace(sources[0], partner=sources[1])
     return bad[0] if bad else _the_one(sources, "The list of files")
 
 
@@ -61,7 +68,8 @@ def _the_one(sources: list[Source], place: str) -> Source:
     if len(sources) > _MOST_NAMES_SHOWN:
         names.append("…")
     listing = f" ({', '.join(names)})" if names else ""
-    raise InputError(f"{place} holds {len(sources)} possible scans{listing}. Name the one to open.")
+    hint = " If they are the two conditions of an edited scan, name them ON and OFF." * (len(sources) == 2)
+    raise InputError(f"{place} holds {len(sources)} possible scans{listing}. Name the one to open.{hint}")
 
 
 def gather(path: Path, scratch: Path) -> list[Source]:
@@ -109,7 +117,7 @@ def _sort_into_scans(given_files: list[Path], scratch: Path) -> list[Source]:
     scans = [Source((key,) if isinstance(key, Path) else tuple(group)) for key, group in groups.items()]
     if not scans and not broken:
         return [Source((file,)) for file in files[:_MOST_STRAY_FILES_TRIED]]
-    return with_water_scans(scans) + broken
+    return with_water_scans(with_partners(scans)) + broken
 
 
 def _with_archives_unpacked(given_files: list[Path], scratch: Path) -> tuple[list[Path], list[Source]]:

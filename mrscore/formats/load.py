@@ -14,7 +14,7 @@ from mrscore.formats.assembly import MissingValuesError, assemble
 from mrscore.formats.gathering import only_scan, only_scan_among
 from mrscore.formats.reading import read_source
 from mrscore.formats.source import SCRATCH_PREFIX, Source
-from mrscore.simulation.pulse_sequence import check_sequence
+from mrscore.simulation.pulse_sequence import check_sequence, known_sequences
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -38,6 +38,7 @@ def load(
     ----------
     path : path or list of paths
         A file, a folder or a zip with one scan; or that scan's files, such as those of a DICOM series.
+        Two files whose names differ by ON and OFF are one edited scan.
     dwell_s : float, optional
         The time from one sample to the next, which is 1 over the spectral width.
     frequency_mhz : float, optional
@@ -49,7 +50,8 @@ def load(
     echo_time_s : float, optional
         It sets the shape of multiplets in a simulated basis.
     sequence : str, optional
-        `"PRESS"`, `"semi-LASER"`, `"STEAM"` or `"pulse-acquire"`. It sets those shapes too.
+        `"PRESS"`, `"semi-LASER"`, `"STEAM"`, `"MEGA-PRESS"` or `"pulse-acquire"`. It sets those shapes too.
+        With `"MEGA-PRESS"`, a list of two files is ON and OFF, whatever their names.
     refocusing_hz : float, optional
         The bandwidth of the refocusing pulses, often 1,100 to 1,400 Hz for PRESS. Without it, a fit lets the
         data choose.
@@ -79,11 +81,12 @@ def load(
         "refocusing_hz": refocusing_hz,
     }
     flip = check_flag("flip", flip)
+    is_edited = sequence is not None and known_sequences()[check_sequence(sequence)].is_edited
     with (
         tempfile.TemporaryDirectory(prefix=SCRATCH_PREFIX) as scratch,
         tempfile.TemporaryDirectory(prefix=SCRATCH_PREFIX) as water_scratch,
     ):
-        source = _source_at("path", path, Path(scratch))
+        source = _source_at("path", path, Path(scratch), is_edited)
         if isinstance(water, Scan):
             return load_source(replace(source, water=None), given, flip, water)
         if water is not None:
@@ -109,10 +112,12 @@ def load_source(
         raise InputError(f"{source.name}: {error}") from None
 
 
-def _source_at(argument: str, value: object, scratch: Path) -> Source:
+def _source_at(argument: str, value: object, scratch: Path, is_edited: bool = False) -> Source:
     listed = as_items(value)
     if listed is None:
         return only_scan(check_path(argument, value), scratch)
     if not listed:
         raise InputError(f"{argument} is an empty list. Give the path of a scan, or those of its files.")
-    return only_scan_among([check_path(f"An entry of {argument}", each) for each in listed], scratch)
+    return only_scan_among(
+        [check_path(f"An entry of {argument}", each) for each in listed], scratch, is_edited
+    )

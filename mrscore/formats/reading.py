@@ -1,5 +1,6 @@
 """Hand each file to its reader, and turn whatever goes wrong into a message that names the file."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from mrscore.core.errors import InputError
 from mrscore.core.experiment import TIMINGS
 from mrscore.core.limits import MAX_FILE_BYTES, check_size
+from mrscore.formats.edit_pairs import joined
 from mrscore.formats.recognition import Format, recognise
 from mrscore.formats.recording import Recording
 from mrscore.formats.source import Source, cannot_open, shown_name
@@ -16,6 +18,9 @@ def read_source(source: Source) -> Recording:
     """What the files of one scan hold, apart from a water scan in files of its own."""
     if source.problem:
         raise InputError(source.problem)
+    if source.partner is not None:
+        own = read_source(replace(source, partner=None))
+        return joined(own, read_source(source.partner), (source.name, source.partner.name))
     first, *other_paths = source.paths
     recording = _read_file(first)
     if not other_paths:

@@ -16,17 +16,33 @@ class Source:
     """The files of one scan. Several `paths` are the averages of a DICOM series.
 
     `problem` is set where it is already clear that they cannot be opened. A doubtful file is named like a scan,
-    but does not look like one.
+    but does not look like one. `partner` holds the other condition of an edited scan.
     """
 
     paths: tuple[Path, ...]
     water: "Source | None" = None
     problem: str = ""
     is_doubtful: bool = False
+    partner: "Source | None" = None
 
     @property
     def name(self) -> str:
         return shown_name(self.paths[0])
+
+    @property
+    def words(self) -> list[str]:
+        return re.findall(r"h2o|[a-z]+|\d+", self.name.lower().lstrip(".").split(".")[0])
+
+    @property
+    def place(self) -> Path:
+        """The folder that holds the scan, also if that is a folder itself."""
+        first = self.paths[0]
+        return first.parent.parent if first.name.lower() in SAMPLE_FILES else first.parent
+
+    @property
+    def all_paths(self) -> list[Path]:
+        others = filter(None, (self.water, self.partner))
+        return [*self.paths, *(path for other in others for path in other.all_paths)]
 
 
 def shown_name(path: Path) -> str:

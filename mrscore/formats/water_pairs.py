@@ -1,8 +1,8 @@
 """A water scan is known by its name, and goes to the scan whose name is otherwise the same."""
 
-import re
+from dataclasses import replace
 
-from mrscore.formats.recognition import SAMPLE_FILES
+from mrscore.formats.edit_pairs import other_words
 from mrscore.formats.source import Source
 
 _WATER_WORDS = {"ref", "wref", "water", "w", "h2o", "nws", "unsup", "unsuppressed", "nosup", "wat"}
@@ -23,25 +23,18 @@ def _paired(members: list[Source]) -> list[Source]:
     """The one member that is most like a water scan, if there is one, serves the others."""
     *scans, water = sorted(members, key=_water_marks)
     if scans and _water_marks(water) > _water_marks(scans[-1]):
-        return [Source(scan.paths, water) for scan in scans]
+        return [replace(scan, water=water) for scan in scans]
     return members
 
 
 def _water_marks(source: Source) -> tuple[bool, bool]:
     """LCModel's ending for water scans outranks a word in the name."""
     has_ending = source.paths[0].suffix.lower() == ".h2o"
-    has_word = not _WATER_WORDS.isdisjoint(_words(source))
+    has_word = not _WATER_WORDS.isdisjoint(source.words)
     return has_ending, has_word
 
 
 def _family(source: Source) -> tuple[object, ...]:
     """The scan's place, and its name without the words that tell water from metabolites."""
-    first = source.paths[0]
-    is_folder = first.name.lower() in SAMPLE_FILES
-    place = first.parent.parent if is_folder else first.parent
-    return place, *(word for word in _words(source) if word not in _WATER_WORDS | _METABOLITE_WORDS)
-
-
-def _words(source: Source) -> list[str]:
-    stem = source.name.lower().lstrip(".").split(".")[0]
-    return re.findall(r"h2o|[a-z]+|\d+", stem)
+    words = source.words if source.partner is None else other_words(source)
+    return source.place, *(word for word in words if word not in _WATER_WORDS | _METABOLITE_WORDS)

@@ -47,6 +47,11 @@ def sound_entries(scan: Scan) -> BoolArray:
     return np.asarray(entry_marks(scan) == "")
 
 
+def strongest_entry(scan: Scan) -> int:
+    """Among the sound ones."""
+    return int(np.argmax(np.where(sound_entries(scan), np.linalg.norm(scan.fid, axis=1), -1)))
+
+
 def bad_entry_cautions(scan: Scan) -> list[Caution]:
     marks = entry_marks(scan)
     listed = [f"{index} ({marks[index]})" for index in np.flatnonzero(marks != "")]

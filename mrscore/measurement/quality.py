@@ -13,6 +13,8 @@ from mrscore.core.editing import is_edited, off_spectrum
 from mrscore.core.kinds import describe_kind
 from mrscore.core.nuclei import KnownPeak, name_peak
 from mrscore.core.scan import Scan, require_single_fid
+from mrscore.core.series import entry_of, is_series
+from mrscore.measurement.bad_entries import strongest_entry
 from mrscore.measurement.landmarks import peak_profile
 from mrscore.measurement.noise import acquired_points, noise_level
 
@@ -165,6 +167,15 @@ class Quality:
     figures: tuple[Figure, ...]
     word: str
     reason: str
+
+
+def quality_of(scan: Scan) -> Quality | None:
+    """Of one FID, of an edited scan's OFF spectrum, or of a series' strongest entry. Other scans have none."""
+    if is_edited(scan):
+        return measure_quality(off_spectrum(scan))
+    if is_series(scan):
+        return measure_quality(entry_of(scan, strongest_entry(scan)))
+    return None if scan.dims else measure_quality(scan)
 
 
 def measure_quality(scan: Scan) -> Quality:

@@ -8,21 +8,27 @@ import plotly.graph_objects as go
 
 from mrscore.core.basis import Basis
 from mrscore.core.cautions import Caution
+from mrscore.core.editing import is_edited
 from mrscore.core.lineshapes import decay
 from mrscore.core.numerics import finite_or_zero
+from mrscore.core.samples import DYNAMIC
 from mrscore.core.scan import Scan, middle_fid
+from mrscore.core.series import is_series
 from mrscore.denoising.denoise import DENOISERS, Denoised
 from mrscore.detection.results import Detection
 from mrscore.imaging.geometry import axis_sides
 from mrscore.imaging.results import Maps
 from mrscore.plots.fits import basis_fit_figure, line_fit_figure, stacked_figure, verdicts_figure
 from mrscore.plots.maps import SliceView, map_figure
+from mrscore.plots.preparation import subtraction_figure
 from mrscore.plots.scalograms import transform_figure
 from mrscore.plots.scene import curve_of, usual_range_ppm
+from mrscore.plots.series import courses_figure, stacks_figure
 from mrscore.plots.spectra import spectrum_figure
 from mrscore.plots.style import BLUE, GREEN, GREY, RED, as_text
-from mrscore.quantification.lines.results import Quantified
-from mrscore.quantification.metabolites.results import BasisFit
+from mrscore.quantification.kinetics import Kinetics
+from mrscore.quantification.lines.results import Quantified, QuantifiedSeries
+from mrscore.quantification.metabolites.results import BasisFit, series_of
 from mrscore.wavelets.morlet import Scalogram
 
 Titled = tuple[go.Figure, str]
@@ -32,6 +38,10 @@ _BASIS_BROADENING_HZ = 2.0
 
 
 def _scan(scan: Scan) -> Titled:
+    if is_edited(scan):
+        return subtraction_figure(scan, usual_range_ppm(scan)), f"{_origin(scan)}{scan.describe()}"
+    if scan.dims == (DYNAMIC,) and is_series(scan):
+        return stacks_figure({"": scan}), f"{_origin(scan)}{scan.describe()}"
     one = middle_fid(scan.with_fid(finite_or_zero(scan.fid)) if scan.is_grid else scan)
     figure = spectrum_figure([curve_of(one, "Spectrum", BLUE)], usual_range_ppm(one))
     return figure, f"{_origin(scan)}{scan.describe()}. {one.history[-1].note if scan.dims else ''}"
@@ -53,16 +63,31 @@ def _basis(basis: Basis) -> Titled:
 
 
 def _denoised(result: Denoised) -> Titled:
+    title = f"{_origin(result.raw)}Denoised: {DENOISERS[result.method].title}. It can look better than it is."
+    if result.raw.dims:
+        return stacks_figure({"Before": result.raw, "After": result.scan, "Removed": result.removed}), title
     curves = [
         curve_of(result.raw, "Before", GREY, 1),
         curve_of(result.scan, "After", BLUE, 2),
         curve_of(result.removed, "Removed", GREEN, 1, is_below=True),
     ]
-    figure = spectrum_figure(curves, usual_range_ppm(result.raw))
-    return (
-        figure,
-        f"{_origin(result.raw)}Denoised: {DENOISERS[result.method].title}. It can look better than it is.",
-    )
+    return spectrum_figure(curves, usual_range_ppm(result.raw)), title
+
+
+def _courses(scan: Scan, found: Kinetics) -> Titled:
+    return courses_figure(
+        scan, found, height=620
+    ), f"{_origin(scan)}Time courses with 95 % intervals, over the spectra"
+
+
+def _basis_fit(result: BasisFit) -> Titled:
+    if series := series_of(result):
+        return _courses(*series)
+    if result.difference is not None:
+        return basis_fit_figure(
+            result.difference
+        ), f"{_origin(result.scan)}Basis fit of the difference, ON − OFF"
+    return basis_fit_figure(result), f"{_origin(result.scan)}Basis fit"
 
 
 def _maps(result: Maps) -> Titled:
@@ -86,7 +111,8 @@ MAIN_FIGURES: dict[type, Callable[[Any], Titled]] = {
         line_fit_figure(result),
         f"{_origin(result.scan)}Fitted lines",
     ),
-    BasisFit: lambda result: (basis_fit_figure(result), f"{_origin(result.scan)}Basis fit"),
+    QuantifiedSeries: lambda result: _courses(result.scan, result.found),
+    BasisFit: _basis_fit,
     Detection: lambda result: (
         verdicts_figure(result.table),
         f"{_origin(result.scan)}Amplitudes ± 1 SD, by verdict",

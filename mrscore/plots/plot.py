@@ -16,7 +16,7 @@ def plot(x: object) -> "go.Figure":
     ----------
     x : Scan, Basis, Scalogram, Denoised, Quantified, BasisFit, Detection or Maps
         A scan with more axes shows its middle voxel and the first entry of the others. Maps show their
-        middle slice.
+        middle slice, an edited scan its difference, and a series all its entries.
 
     Returns
     -------
@@ -32,7 +32,7 @@ def plot(x: object) -> "go.Figure":
     from mrscore.plots.main_figures import MAIN_FIGURES, titled  # Plotly is slow to import
 
     if type(x) not in MAIN_FIGURES:
-        kinds = ", ".join(kind.__name__ for kind in MAIN_FIGURES)
+        kinds = ", ".join(kind.__name__ for kind in MAIN_FIGURES if kind.__base__ not in MAIN_FIGURES)
         raise InputError(f"plot takes a scan or a result, and x is {shown(x)}. Give one of: {kinds}.")
     figure, title = MAIN_FIGURES[type(x)](x)
     return titled(figure, title, getattr(x, "cautions", ()))

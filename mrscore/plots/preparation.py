@@ -6,13 +6,17 @@ import numpy as np
 import plotly.graph_objects as go
 
 from mrscore.core.arrays import FloatArray
+from mrscore.core.editing import ON, conditions_of
 from mrscore.core.history import Step
 from mrscore.core.scan import Scan, middle_fid
+from mrscore.core.series import with_finite_samples
 from mrscore.plots.pictures import framing_of, morlet_picture
 from mrscore.plots.scalograms import colour_bar, level_trace
-from mrscore.plots.scene import usual_range_ppm
+from mrscore.plots.scene import curve_of, usual_range_ppm
+from mrscore.plots.spectra import spectrum_figure
 from mrscore.plots.style import (
     BLUE,
+    GREEN,
     GREY,
     RED,
     axis,
@@ -35,7 +39,7 @@ def before_and_after_figure(raw: Scan, prepared: Scan) -> go.Figure:
     if water_band_ppm := prepared.facts.water_band_ppm:
         high = max(high, water_band_ppm[1] + 0.5)
     range_ppm = (low, high)
-    before, after = middle_fid(raw), middle_fid(prepared)
+    before, after = middle_fid(with_finite_samples(raw)), middle_fid(prepared)
     return new_figure(
         [
             line(*_real_spectrum(before, range_ppm), "Before", GREY),
@@ -47,6 +51,15 @@ def before_and_after_figure(raw: Scan, prepared: Scan) -> go.Figure:
         yaxis=axis("Real spectrum", showticklabels=False),
         yaxis2=axis("", anchor="x2", showticklabels=False),
     )
+
+
+def subtraction_figure(scan: Scan, range_ppm: tuple[float, float] = (2.6, 4.0)) -> go.Figure:
+    """Of an edited scan: both conditions, and their difference."""
+    curves = [
+        curve_of(scan.select(edit=index), name, BLUE if name == ON else GREY)
+        for index, name in enumerate(conditions_of(scan))
+    ]
+    return spectrum_figure([*curves, curve_of(scan.difference(), "ON − OFF", GREEN, 2)], range_ppm)
 
 
 def echo_figure(uncut: Scan, cleaned: Scan) -> go.Figure:

@@ -52,7 +52,8 @@ class Editing:
 
 def editing_along_axis(fids: ComplexArray, axes: Scan, is_sure: bool) -> Editing | None:
     """`fids` is repeats × conditions × points. None unless NAA shows which are edited, or the user `is_sure`."""
-    whole = fids[fids.any(axis=2).all(axis=1)]
+    is_whole = np.asarray(np.all(fids.any(axis=2), axis=1))
+    whole = fids[is_whole]
     if not axes.facts.has_basis or len(whole) == 0 or fids.shape[1] < 2:
         return None
     noise_sd = estimate_noise(whole)
@@ -68,7 +69,7 @@ def editing_along_axis(fids: ComplexArray, axes: Scan, is_sure: bool) -> Editing
     if not is_sure and not _loses_naa(naa, creatine + choline, set_noise_sd):
         return None
     share = naa / (creatine + choline + 1e-300)
-    condition_of_row = np.where(fids.any(axis=2).all(axis=1)[:, None], np.arange(fids.shape[1]), -1)
+    condition_of_row = np.where(is_whole[:, None], np.arange(fids.shape[1]), -1)
     return Editing(condition_of_row.ravel(), share <= (share.min() + share.max()) / 2, pattern)
 
 

@@ -24,7 +24,8 @@ def as_series(scan: Scan, block_size: int | None, averaged: bool, aligned: bool)
     """Without a `block_size`, each entry of the axis "dynamic" stays one entry."""
     time_dims = [dim for dim in (DYNAMIC, *REPEAT_DIMS) if dim in scan.dims]
     if not time_dims and len(scan.dims) == 1 and scan.dims[0] not in ("coil", "edit"):
-        scan = replace(scan, dims=(DYNAMIC,), coords={DYNAMIC: scan.coords[scan.dims[0]]})
+        renamed = {"dims": (DYNAMIC,), "coords": {DYNAMIC: scan.coords.columns(scan.dims[0])}}
+        scan = carry(scan, Change(on_header=lambda axes: renamed))
     elif len(time_dims) < len(scan.dims) or not time_dims:
         if block_size is None:
             return scan
@@ -72,7 +73,7 @@ def _in_blocks(scan: Scan, size: int, repeats_an_entry: int) -> Scan:
     columns = _columns(scan, size, repeats_an_entry, count)
     if size == 1 and scan.dims == (DYNAMIC,):
         return carry(scan, Change(on_header=lambda axes: {"coords": {DYNAMIC: columns}}))
-    filled = _in_order(scan.fid, scan).any(axis=1)[: count * size].reshape(count, size).sum(axis=1)
+    filled = _in_order(scan.fid, scan)[: count * size].any(axis=1).reshape(count, size).sum(axis=1)
 
     def means(samples: ComplexArray, axes: Scan) -> ComplexArray:
         blocks = _in_order(samples, axes)[: count * size].reshape(count, size, -1)

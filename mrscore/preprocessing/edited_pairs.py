@@ -41,7 +41,7 @@ def average_edited(scan: Scan, editing: Editing, aligned: bool, drop: bool | tup
     fids = repeats.edited_rows(scan.fid, scan)
     rows, unpaired = _sets(editing.condition_of_row, len(editing.is_on))
     per_index = scan.sizes.get(EDIT, 1)
-    is_named = repeats.named_drops(drop, len(fids) // per_index)[rows // per_index].any(axis=1)
+    is_named = np.asarray(repeats.named_drops(drop, len(fids) // per_index)[rows // per_index].any(axis=1))
     shots = _planned(fids, rows, is_named, scan, aligned, drop is True)
     kept = rows[~shots.is_dropped]
     if len(kept) == 0:

@@ -23,7 +23,7 @@ _WORST_MISFIT = 2.0
 # The end of exercise is looked for from where the course has gone this share of its way.
 _TURN_FROM_SHARE = 0.6
 # The entries on each side of the turn that give the pH there.
-_PH_ENTRIES = 2
+_PH_ENTRIES = 4
 
 
 class Course(NamedTuple):
@@ -52,6 +52,8 @@ class Exponential(NamedTuple):
 class Kinetics:
     """`changing` names the courses that change beyond their noise."""
 
+    courses: dict[str, Course] = field(default_factory=dict)
+    ph: Course | None = None
     values: dict[str, tuple[float, float]] = field(default_factory=dict)
     curves: dict[str, Exponential] = field(default_factory=dict)
     changing: list[str] = field(default_factory=list)
@@ -82,7 +84,7 @@ def course_of(table: pd.DataFrame, name: str, axis: SeriesAxis, column: str = "a
 def fit_kinetics(
     courses: dict[str, Course], axis: SeriesAxis, facts: Nucleus, ph: Course | None = None
 ) -> Kinetics:
-    found = Kinetics()
+    found = Kinetics(courses, ph)
     if axis.is_echo_time:
         for name, course in courses.items():
             _add_t2(found, name, course)
@@ -91,8 +93,8 @@ def fit_kinetics(
     if not found.changing:
         found.notes.append("No amplitude changes beyond its noise, so no recovery or decay is fitted.")
     unit = "s" if axis.column == "time_s" else "entries"
-    for name in found.changing:
-        _add_time_constant(found, name, courses[name], unit, is_main=name == facts.recovering)
+    if facts.recovering in found.changing:
+        _add_time_constant(found, facts.recovering, courses[facts.recovering], unit, is_main=True)
     if ph is not None and facts.recovering in found.curves:
         _add_ph(found, ph, found.curves[facts.recovering].start, axis)
     for top, bottom in facts.area_ratios:
@@ -102,6 +104,8 @@ def fit_kinetics(
                 above / below,
                 np.hypot(above_sd, above * below_sd / below) / below,
             )
+    for name in (each for each in found.changing if each != facts.recovering):
+        _add_time_constant(found, name, courses[name], unit, is_main=False)
     if found.values and unit == "entries":
         found.notes.append("The scan gives no times and no repetition time, so time is counted in entries.")
     return found
@@ -207,13 +211,13 @@ def _turn(course: Course, is_dip: bool | None) -> float:
 
 
 def _add_ph(found: Kinetics, ph: Course, turn: float, axis: SeriesAxis) -> None:
+    """Where a straight line from before the turn meets one from after it. A mean would cut the corner."""
     reach = (_PH_ENTRIES + 0.1) * np.median(np.abs(np.diff(axis.values)))
-    if (is_near := np.abs(ph.at - turn) <= reach).any():
-        weights = ph.sd[is_near] ** -2
-        found.values["pH at the end of exercise"] = (
-            np.average(ph.values[is_near], weights=weights),
-            weights.sum() ** -0.5,
-        )
+    at, values, sd = (each[np.abs(ph.at - turn) <= reach] for each in ph)
+    design = np.column_stack([np.ones(len(at)), np.minimum(at - turn, 0), np.maximum(at - turn, 0)])
+    if len(at) > _PH_ENTRIES:
+        weights = np.linalg.pinv(design / sd[:, None])[0]
+        found.values["pH at the end of exercise"] = weights @ (values / sd), float(np.linalg.norm(weights))
 
 
 def _area(course: Course) -> tuple[float, float]:

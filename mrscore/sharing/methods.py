@@ -6,9 +6,11 @@ import pandas as pd
 
 from mrscore import __version__
 from mrscore.core.digits import snr_text
+from mrscore.core.editing import is_edited
 from mrscore.core.scan import Scan
 from mrscore.denoising.denoise import DENOISERS
-from mrscore.measurement.quality import measure_quality
+from mrscore.measurement.quality import quality_of
+from mrscore.quantification.metabolites.edited_fit import as_edited
 from mrscore.sharing.workflow import Call
 from mrscore.simulation.pulse_sequence import as_simulated, timings_of
 
@@ -27,6 +29,13 @@ _METHODS = {
         "Near J, et al. Frequency and phase drift correction of magnetic resonance spectroscopy data by spectral "
         "registration in the time domain. Magn Reson Med 2015;73:44–50.",
     ),
+    "edit": (
+        "The editing conditions were told apart by NAA, averaged apart and aligned by creatine and choline. "
+        "Any GABA+ is from a joint fit of OFF and the difference, and includes co-edited macromolecules",
+        "",
+    ),
+    "drift": ("The drift of frequency and phase was followed through the series", ""),
+    "blocks": ("Acquisitions were averaged in blocks, which make a time series", ""),
     "eddy_currents": (
         "Eddy currents were corrected with the water scan",
         "Klose U. In vivo proton spectroscopy in presence of eddy currents. Magn Reson Med 1990;14:26–30.",
@@ -105,7 +114,7 @@ def _basis_in_words(scan: Scan, calls: Sequence[Call]) -> str | None:
         if call.name in ("fit_basis", "detect") or (is_full_map and scan.facts.has_basis):
             if file_name := call.arguments.get("basis"):
                 return f"From the file {file_name}"
-            simulated = as_simulated(scan.experiment)
+            simulated = as_simulated((as_edited(scan) if is_edited(scan) else scan).experiment)
             echo_time_ms = 1e3 * timings_of(simulated).echo_time_s
             return (
                 f"Simulated by mrscore for {simulated.sequence} at {echo_time_ms:.4g} ms and "
@@ -119,7 +128,7 @@ def reporting_items(scan: Scan, calls: Sequence[Call] = ()) -> pd.DataFrame:
     field_t = scan.experiment.field_t
     steps = {step.name: step.settings for step in scan.history}
     size_mm = [] if scan.affine is None else (scan.affine[:3, :3] ** 2).sum(axis=0) ** 0.5
-    quality = None if scan.dims else measure_quality(scan.raw or scan)
+    quality = quality_of(scan.raw or scan)
     averaging = steps.get("average", {})
     averages = steps.get("load", {}).get("averages")
     if scan.is_simulated and not averages:

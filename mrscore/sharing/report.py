@@ -1,10 +1,10 @@
 """One HTML file with everything that a page showed. It needs no network, and all text in it is escaped."""
 
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.metadata import version
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -12,7 +12,8 @@ from plotly.offline import get_plotlyjs
 
 from mrscore import __version__
 from mrscore.core.cautions import Caution, merged
-from mrscore.core.digits import fixed, significant
+from mrscore.core.digits import fixed, significant, snr_text
+from mrscore.measurement.quality import Quality
 from mrscore.sharing.methods import CHECKLIST, methods_paragraph, reporting_items
 from mrscore.sharing.record import Record, without_markdown
 from mrscore.sharing.tables import Columns, readable
@@ -32,9 +33,46 @@ _PACKAGES = ("numpy", "scipy", "pandas", "PyWavelets", "spec2nii", "plotly")
 _UNITS = {"db": "(dB)", "hz": "(Hz)", "s": "(s)", "mm": "(mM)", "deg": "(°)", "percent": "(%)"}
 _SPELLINGS = {"snr": "SNR", "sd": "SD", "t2": "T2*", "b0": "B0", "ppm": "ppm"}
 _MAX_ROWS = 1024
+SHARED_SCRIPT = "plotly.min.js"
 
 
-def html_report(title: str, shown: Record) -> str:
+class IndexRow(NamedTuple):
+    """One scan of a batch. One that was skipped has a `problem`, and no `report_name`."""
+
+    label: str
+    report_name: str
+    quality: Quality | None
+    cautions: tuple[Caution, ...]
+    problem: str
+
+
+def index_page(title: str, rows: Sequence[IndexRow]) -> str:
+    def cells(row: IndexRow) -> list[str]:
+        label, quality = escape(row.label), row.quality
+        figures = (
+            [quality.word, snr_text(quality.snr), fixed(quality.linewidth_hz, 1)] if quality else ["–"] * 3
+        )
+        warnings = [f"Skipped: {row.problem}"] if row.problem else row.cautions
+        return [
+            f'<a href="{escape(row.report_name)}">{label}</a>' if row.report_name else label,
+            *map(escape, figures),
+            "".join(f'<p class="caution">{escape(each)}</p>' for each in warnings) or "None",
+        ]
+
+    head = "".join(f"<th>{each}</th>" for each in ("Scan", "Quality", "SNR", "Linewidth (Hz)", "Cautions"))
+    body = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in cells(row))}</tr>" for row in rows)
+    cautioned, skipped = sum(bool(row.cautions) for row in rows), sum(bool(row.problem) for row in rows)
+    parts = [
+        f"<h1>{escape(title)}</h1>",
+        f"<p>Scans: {len(rows)}. With cautions: {cautioned}. Skipped: {skipped}. Quality is that of the raw scan: of "
+        "OFF if it is edited, and of the strongest entry of a series. For research and teaching, not for diagnosis.</p>",
+        f"<table><tr>{head}</tr>{body}</table>",
+    ]
+    return _page(title, "", parts)
+
+
+def html_report(title: str, shown: Record, is_alone: bool = True) -> str:
+    """The reports of a batch are not alone, and share one copy of Plotly."""
     assert shown.scan is not None
     methods, references = methods_paragraph(shown.scan, shown.calls)
     versions = [f"mrscore {__version__}", f"Python {platform.python_version()}"]
@@ -56,7 +94,12 @@ def html_report(title: str, shown: Record) -> str:
         f"<h2>To repeat it</h2><pre>{escape(as_python(shown.calls))}</pre>",
         f"<h2>Versions</h2><p>{escape(', '.join(versions))}</p>",
     ]
-    head = f'<meta charset="utf-8"><title>{escape(title)}</title><style>{_STYLE}</style><script>{get_plotlyjs()}</script>'
+    script = f"<script>{get_plotlyjs()}</script>" if is_alone else f'<script src="{SHARED_SCRIPT}"></script>'
+    return _page(title, script, parts)
+
+
+def _page(title: str, script: str, parts: list[str]) -> str:
+    head = f'<meta charset="utf-8"><title>{escape(title)}</title><style>{_STYLE}</style>{script}'
     return f'<!doctype html><html lang="en"><head>{head}</head><body>{"".join(parts)}</body></html>'
 
 

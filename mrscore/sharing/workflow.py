@@ -12,6 +12,7 @@ from mrscore.core.errors import InputError
 from mrscore.core.scan import Scan
 from mrscore.denoising.add_noise import add_noise
 from mrscore.denoising.denoise import denoise
+from mrscore.formats.source import Source
 from mrscore.preprocessing.mirroring import flipped
 from mrscore.preprocessing.preprocess import preprocess
 
@@ -29,6 +30,15 @@ class Call:
 
     name: str
     arguments: dict[str, Any] = field(default_factory=dict)
+
+
+def loading_call(source: Source, given: dict[str, Any]) -> Call:
+    def names(each: Source) -> str | list[str]:
+        return each.name if each.partner is None else [each.name, each.partner.name]
+
+    return Call(
+        "load", {"path": names(source)} | ({"water": names(source.water)} if source.water else {}) | given
+    )
 
 
 def with_experiment(
@@ -50,6 +60,7 @@ STEPS: dict[str, tuple[Callable[..., Scan], str]] = {
     ),
     "preprocess": (preprocess, "mrs.preprocess(scan, {})"),
     "select": (Scan.select, "scan.select({})"),
+    "difference": (Scan.difference, "scan.difference()"),
     "add_noise": (add_noise, "mrs.add_noise(scan, {})"),
     "denoised": (lambda scan, **settings: denoise(scan, **settings).scan, "mrs.denoise(scan, {}).scan"),
     "experiment": (
@@ -90,6 +101,10 @@ def as_python(calls: Sequence[Call]) -> str:
             lines.append('print(*result.cautions, sep="\\n")')
             if call.name == "quantify":
                 lines.append("print(result.summary.to_string())  # pH and ratios, for 31P")
+            if call.name in ("quantify", "fit_basis"):
+                lines.append(
+                    "if len(result.kinetics):  # of a series\n    print(result.kinetics.to_string())"
+                )
         elif call.name in _BESIDE:
             lines.append(f"print(mrs.{_BESIDE[call.name]}(scan, {listed}).table.to_string())")
         else:

@@ -96,7 +96,9 @@ class EditedModel(TissueModel):
             co_edited = co_edited_signal(CO_EDITED_GABA, on, nominal)
             co_edited = co_edited + _MM09_PER_MM30 * co_edited_signal("MM09co", on, nominal)
             signals.append(self.tissue_signal(on) + self.co_edited_mm * co_edited)
-        return np.vander(drifts_hz, len(nodes_hz)) @ np.linalg.solve(np.vander(nodes_hz), signals)
+        return np.asarray(
+            np.vander(drifts_hz, len(nodes_hz)) @ np.linalg.solve(np.vander(nodes_hz), signals), complex
+        )
 
 
 def for_sequence(model: TissueModel, echo_time_is_set: bool) -> TissueModel:

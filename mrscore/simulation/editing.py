@@ -18,7 +18,9 @@ USUAL_PULSES, OFF_PPM = EditingPulses(1.9, 85.0), 7.46
 # Each co-edited signal: its place, its Gaussian width, and the place of the partner that the pulses have to hit. Their
 # widths are round figures. At amplitude 1, each has the area that GABA's edited peak has at 1 mM.
 CO_EDITED_GABA = "MM30co"
-CO_EDITED = {CO_EDITED_GABA: (3.0, 0.11, 1.72), "MM09co": (0.93, 0.09, 1.9)}
+CO_EDITED = {CO_EDITED_GABA: (3.0, 0.10, 1.72), "MM09co": (0.93, 0.08, 1.9)}
+# Their T2 is short, which adds to the Lorentzian width that all signals share.
+_CO_EDITED_WIDTH_HZ = 3.0
 EDITED_GABA_PPM = (2.8, 3.2)
 
 
@@ -40,7 +42,7 @@ def co_edited_signal(name: str, axes: Scan, nominal: EditingPulses) -> ComplexAr
     share = pulses.inverted_share(partner_ppm, mhz) / max(nominal.inverted_share(partner_ppm, mhz), 0.05)
     area = edited_gaba_area(replace(axes.experiment, editing=nominal))
     wave = np.exp(2j * np.pi * axes.to_hz(ppm) * axes.time_s)
-    return np.asarray(share * area * wave * decay(axes.time_s, gauss_hz=width_ppm * mhz))
+    return np.asarray(share * area * wave * decay(axes.time_s, _CO_EDITED_WIDTH_HZ, gauss_hz=width_ppm * mhz))
 
 
 def edited_gaba_area(experiment: Experiment) -> float:

@@ -26,7 +26,7 @@ _SLOWNESSES = (1, 3, 9)
 _TRACY_WIDOM, _FALSE_ALARM = 1.4, 1e-3
 _WAVELET, _THRESHOLD_SDS, _FEWEST_TO_SMOOTH = "db2", 2.8, 12
 # Changes too faint to find leave about this much error, times the root of the size of the matrix that was searched.
-_UNSEEN_ENERGY = 0.5
+_UNSEEN_ENERGY = 1.5
 
 
 def estimate_series(scan: Scan, blend: Callable[[Scan, bool], Estimate]) -> tuple[Estimate, int]:
@@ -55,7 +55,9 @@ def estimate_series(scan: Scan, blend: Callable[[Scan, bool], Estimate]) -> tupl
         course = probed(_smoothed, changes @ shape.conj())
         fids += course.fid[:, None] * shape
         unseen = _UNSEEN_ENERGY * np.sqrt(searched) / len(shapes)
-        freedom = freedom + (course.freedom.sum() + unseen) * np.abs(unit_spectrum(shape)) ** 2
+        freedom = (
+            freedom + (course.freedom.sum() + unseen) * np.abs(unit_spectrum(shape.astype(complex))) ** 2
+        )
     return Estimate(fids, freedom).padded(scan.points), len(shapes)
 
 

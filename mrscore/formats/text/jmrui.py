@@ -13,6 +13,7 @@ from mrscore.formats.recognition import is_mrui
 from mrscore.formats.recording import Recording, as_megahertz, check_length, scaled, without_single_axes
 from mrscore.formats.text.cells import table_from_text
 from mrscore.formats.text.decoding import Header, read_text
+from mrscore.formats.text.remark import with_remark
 
 _BINARY_HEADER_BYTES = 512
 _BINARY_SAMPLE = np.dtype(">c16")
@@ -72,7 +73,7 @@ def _text(text: str) -> Recording:
     check_size(points, (count,))
     samples = _text_samples(body, lines_above=heading.count("\n"))
     check_length(len(samples), points * count)
-    return _recording(
+    recording = _recording(
         samples.reshape(count, points),
         dwell_ms=header.number("SamplingInterval"),
         begin_ms=header.number("BeginTime"),
@@ -80,6 +81,7 @@ def _text(text: str) -> Recording:
         field_t=header.number("MagneticField"),
         nucleus=header.text("TypeOfNucleus"),
     )
+    return with_remark(recording, heading)
 
 
 def _text_samples(body: str, lines_above: int) -> ComplexArray:

@@ -12,6 +12,7 @@ from mrscore.core.nuclei import describe_nucleus
 from mrscore.formats.recording import Recording, check_length, dwell_from, scaled, without_single_axes
 from mrscore.formats.text.decoding import parse_number, read_text
 from mrscore.formats.text.namelists import Namelist, complex_numbers, split_namelists
+from mrscore.formats.text.remark import with_remark
 from mrscore.simulation.pulse_sequence import sequence_from_name
 
 _PROTON_MHZ_PER_TESLA = describe_nucleus("1H").mhz_per_tesla or 0.0
@@ -22,7 +23,7 @@ def read(path: Path) -> Recording:
     text = read_text(path)
     blocks = split_namelists(text)
     samples = np.concatenate([_scaled_samples(block) for block in blocks if block.name == "NMID"])
-    points = int(_number(blocks, "NUNFIL", "NumberOfPoints") or len(samples))
+    points = int(_number(blocks, "NUNFIL", "NumberOfPoints") or _remarked(text, "nunfil") or len(samples))
     check_size(points)
     count = max(math.ceil(len(samples) / points), 1)
     check_length(len(samples), count * points)
@@ -30,7 +31,9 @@ def read(path: Path) -> Recording:
         samples = samples.conj()
     fid, dims = without_single_axes(samples.reshape(count, points), ("signal",))
     header = {
-        "dwell_s": _number(blocks, "DELTAT", "dwellTime") or dwell_from(_remarked(text, "sweep width")),
+        "dwell_s": _number(blocks, "DELTAT", "dwellTime")
+        or _remarked(text, "deltat")
+        or dwell_from(_remarked(text, "sweep width")),
         "frequency_mhz": _number(blocks, "HZPPPM")
         or scaled(_remarked(text, "b0 field"), _PROTON_MHZ_PER_TESLA),
         "nucleus": "1H",
@@ -38,7 +41,7 @@ def read(path: Path) -> Recording:
         "sequence": sequence_from_name(_text(blocks, "SEQ")),
     }
     note = "This format names no nucleus; it is 1H unless you give another."
-    return Recording(fid, header, dims, notes=[note])
+    return with_remark(Recording(fid, header, dims, notes=[note]), text[:_REMARKS_LENGTH])
 
 
 def _scaled_samples(block: Namelist) -> ComplexArray:
@@ -48,7 +51,7 @@ def _scaled_samples(block: Namelist) -> ComplexArray:
 
 
 def _remarked(text: str, words: str) -> float | None:
-    """FID-A writes its values as remarks above the first namelist."""
+    """FID-A, like us, writes some values as remarks above the first namelist."""
     found = re.search(rf"(?i){words}\s*=\s*(\S+)", text[:_REMARKS_LENGTH])
     return parse_number(found[1]) if found else None
 

@@ -211,6 +211,7 @@ def _ph_table(
     scan: Scan, scale: PhScale, groups: Groups, model: SeriesModel, fit: SeriesFit, entries: IntArray
 ) -> pd.DataFrame:
     """Of the entries in which both peaks are clear."""
+    assert groups.mover is not None and groups.reference is not None
     pair, shifts = [groups.mover, groups.reference], _functionals(model, SHIFT)
     amplitude, amplitude_sd = _with_sd(fit, np.eye(fit.covariance.shape[-1])[pair])
     apart_hz, sd_hz = _with_sd(fit, (shifts[groups.mover] - shifts[groups.reference])[None])

@@ -17,7 +17,8 @@ from mrscore.quantification.metabolites.names import (
     is_macromolecule_name,
     standard_name,
 )
-from mrscore.quantification.metabolites.simulated_basis import Variation, simulated_basis, simulated_names
+from mrscore.quantification.metabolites.simulated_basis import Variation, simulated_basis
+from mrscore.simulation.basis import simulated_names
 from mrscore.simulation.macromolecules import MACROMOLECULE_LINES, macromolecule_signal
 from mrscore.simulation.metabolites import BROAD_SIGNALS, metabolite_signal
 

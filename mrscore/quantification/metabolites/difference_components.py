@@ -11,12 +11,8 @@ from mrscore.core.editing import EDIT, ON, conditions_of
 from mrscore.core.experiment import EditingPulses
 from mrscore.core.scan import Scan
 from mrscore.quantification.metabolites.components import Components, components_for
-from mrscore.quantification.metabolites.simulated_basis import (
-    Variation,
-    simulated_basis,
-    simulated_rows,
-    usual_refocusing_hz,
-)
+from mrscore.quantification.metabolites.simulated_basis import Variation, simulated_basis
+from mrscore.simulation.basis import simulated_rows, usual_refocusing_hz
 from mrscore.simulation.editing import (
     BANDWIDTH,
     CO_EDITED,

@@ -152,7 +152,9 @@ class _JointModel:
         )
         return Minimum(best.parameters[own], best.cost, gram, gradient, best.converged)
 
-    def _whitened(self, difference: ComplexArray, off: ComplexArray | np.complex64) -> tuple[FloatArray, FloatArray]:
+    def _whitened(
+        self, difference: ComplexArray, off: ComplexArray | np.complex64
+    ) -> tuple[FloatArray, FloatArray]:
         """The difference and the mean, each without its baseline. Integrating out twice subtracts the baseline."""
         baseline = self._models[1].baseline
         left = baseline.integrate_out(difference)

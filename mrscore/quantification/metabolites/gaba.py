@@ -14,7 +14,7 @@ from mrscore.quantification.metabolites.totals import TOTALS
 from mrscore.simulation.editing import CO_EDITED_GABA, USUAL_PULSES, edited_sequence
 from mrscore.simulation.pulse_sequence import timings_of
 
-GABA_PLUS = "GABA+"
+GABA_PLUS, GABA_PARTS = "GABA+", ("GABA", CO_EDITED_GABA)
 # Our own choices. Pulses that hit GABA take at least this share of NAA. MEGA-PRESS edits it well between these times.
 _LEAST_NAA_LOST = 0.3
 _EDITING_ECHO_TIMES_S = (0.055, 0.095)
@@ -25,7 +25,7 @@ _INCLUDES_MACROMOLECULES = (
 
 
 def gaba_selector(difference: Fitted) -> FloatArray:
-    return np.isin(difference.names, ("GABA", CO_EDITED_GABA)).astype(float)[None]
+    return np.isin(difference.names, GABA_PARTS).astype(float)[None]
 
 
 def over_creatine(amplitude: float, sd: float, off: Amounts) -> tuple[float, float]:

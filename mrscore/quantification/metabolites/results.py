@@ -110,6 +110,11 @@ class BasisFit(ShownAsOverview):
         return Overview(f"Basis fit: {self.scan.describe()}", self.assumptions, table, self.cautions)
 
 
+def series_of(fit: BasisFit) -> tuple[Scan, Kinetics] | None:
+    """The series that was fitted, and its time courses."""
+    return fit._series
+
+
 def totals_first(table: pd.DataFrame) -> pd.DataFrame:
     """Then the metabolites, and last what was left out, the lipids and the macromolecules."""
     is_minor = ~table["name"].map(is_metabolite_name) | (table["mark"] == LEFT_OUT)

@@ -39,7 +39,7 @@ def fit_series(
     tables = {}
     if axis.is_echo_time:
         fits = {}
-        for index in np.flatnonzero(is_sound):
+        for index in np.flatnonzero(is_sound).tolist():
             entry = entry_of(scan, index)
             fitted = run_basis_fit(entry, noise_sd, basis, range_ppm, is_phantom=is_phantom)
             fits[index] = tabulated(fitted, entry, basis, reference)
@@ -65,7 +65,7 @@ def fit_series(
                 tables[index] = table.assign(mark="")
         cautions, notes = shown.cautions, [*notes, _SHARED]
 
-    table = stacked(tables, entry_marks(scan), axis, shown.table)
+    table = stacked(tables, list(entry_marks(scan)), axis, shown.table)
     courses = {name: course_of(table, name, axis) for name in FOLLOWED if name in set(table["name"])}
     kinetics = fit_kinetics(courses, axis, scan.facts)
     return replace(

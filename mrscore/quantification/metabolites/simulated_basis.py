@@ -6,13 +6,9 @@ import numpy as np
 
 from mrscore.core.arrays import ComplexArray
 from mrscore.core.scan import Scan
-from mrscore.simulation.metabolites import metabolite_signal
-from mrscore.simulation.pulse_sequence import as_simulated, known_sequences
-from mrscore.simulation.spins import spin_systems
+from mrscore.simulation.basis import simulated_rows, usual_refocusing_hz
 
 PULSES, COOLING = "pulses", "cooling"
-# Above 3 T, labs choose wider pulses. We take them to keep the displacement for each ppm as it is there.
-_CLINICAL_MHZ = 128.0
 # The pulses' value is the usual bandwidth over the true one, so 0 is ideal. The cooling is 0 at body temperature
 # and 1 at room temperature. Each is (mean, SD, largest), and our own choice.
 _PULSES_PRIOR, _COOLING_PRIOR = (1.0, 0.4, 2.2), (1.0, 0.5, 1.3)
@@ -28,21 +24,6 @@ class Variation:
     mean: float
     sd: float
     largest: float
-
-
-def usual_refocusing_hz(scan: Scan) -> float | None:
-    clinical_hz = known_sequences()[str(as_simulated(scan.experiment).sequence)].usual_refocusing_hz
-    return clinical_hz and clinical_hz * max(scan.frequency_mhz / _CLINICAL_MHZ, 1)
-
-
-def simulated_names(is_phantom: bool) -> list[str]:
-    """Free choline is scarce in tissue, and cannot be told from its esters there. Phantoms are made with it."""
-    return [name for name in spin_systems() if is_phantom or name != "fCho"]
-
-
-def simulated_rows(axes: Scan, is_phantom: bool, is_cold: bool = False) -> ComplexArray:
-    names = simulated_names(is_phantom)
-    return np.array([metabolite_signal(name, axes, is_cold) for name in names], np.complex64)
 
 
 def simulated_basis(axes: Scan, is_phantom: bool) -> tuple[ComplexArray, tuple[Variation, ...]]:

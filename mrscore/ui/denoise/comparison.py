@@ -6,12 +6,13 @@ from typing import Any
 import streamlit as st
 
 from mrscore.core.arguments import check_choice
+from mrscore.core.digits import fixed
 from mrscore.core.errors import InputError
 from mrscore.core.scan import Scan
 from mrscore.core.settings import Recipe, resolve_settings
 from mrscore.denoising.add_noise import add_noise
 from mrscore.denoising.best_setting import at_best_setting
-from mrscore.denoising.denoise import DENOISERS, Denoised, denoise
+from mrscore.denoising.denoise import DENOISERS, Denoised, denoise, denoisers_for
 from mrscore.denoising.lab import describe_settings, ranking, score_db, snr_before_db
 from mrscore.plots.scalograms import scalogram_figure
 from mrscore.plots.scene import curve_of
@@ -20,9 +21,10 @@ from mrscore.plots.style import GREY, SERIES
 from mrscore.plots.sweeps import ranking_figure
 from mrscore.sharing.tables import TEXT, Columns
 from mrscore.ui.denoise.experiments import apply_settings
+from mrscore.ui.denoise.result import shown_entry
 from mrscore.ui.shell import state
 from mrscore.ui.shell.long_work import stepwise
-from mrscore.ui.shell.output import chart, download_table, table
+from mrscore.ui.shell.output import chart, download_table, plain, table
 from mrscore.ui.shell.record import called, pending, record
 from mrscore.ui.shell.viewing import range_in_view
 
@@ -38,6 +40,7 @@ _COLUMNS: Columns = {
     "peak_gain_low_db": ("Estimated gain, from", 1),
     "peak_gain_high_db": ("to (dB)", 1),
     "distortion_percent": ("Peak distortion (%)", 1),
+    "kept_percent": ("Keeps of a fast change (%)", 0),
     "time_ms": ("Time (ms)", 0),
 }
 
@@ -92,14 +95,14 @@ def pin_button(recipe: Recipe) -> None:
     )
 
 
-def comparison_section(scan: Scan) -> None:
+def comparison_section(scan: Scan, entry: int | None) -> None:
     _all_methods(scan)
     st.markdown("**Pinned settings**")
-    _pinned_settings(scan)
+    _pinned_settings(scan, entry)
 
 
 def _all_methods(scan: Scan) -> None:
-    methods = list(DENOISERS)
+    methods = list(denoisers_for(scan))
     results = stepwise(
         "all_methods",
         scan.digest,
@@ -114,6 +117,9 @@ def _all_methods(scan: Scan) -> None:
         "Each method at the setting with the best estimated gain on this scan. Green helps, and red harms."
     )
     chart(ranking_figure(ranked), how_to_read + _FAVOURS_AUTO * (scan.truth is None), "all_methods")
+    if scan.dims:
+        kept = (f"{plain(row.settings)}: **{fixed(row.kept_percent, 0)} %**" for row in ranked.itertuples())
+        st.markdown(f"What each keeps of a small change that lasts for one entry. {' · '.join(kept)}")
     with st.container(horizontal=True):
         download_table(ranked, "all_methods", columns=_COLUMNS)
         by_title = {describe_settings(each.method, each.settings): each for each in results}
@@ -124,7 +130,7 @@ def _all_methods(scan: Scan) -> None:
                 st.button(title, f"use_{chosen[0]}", help_text, apply_settings, chosen, type="tertiary")
 
 
-def _pinned_settings(scan: Scan) -> None:
+def _pinned_settings(scan: Scan, entry: int | None) -> None:
     with st.container(horizontal=True):
         for title in pinned():
             st.button(
@@ -134,7 +140,11 @@ def _pinned_settings(scan: Scan) -> None:
                 on_click=partial(_unpin, title),
                 help="Unpin it.",
             )
-    results = {title: denoised(scan, recipe) for title, recipe in pinned().items()}
+    results = {
+        title: denoised(scan, recipe)
+        for title, recipe in pinned().items()
+        if recipe[0] in denoisers_for(scan)
+    }
     if not results:
         st.info("Nothing is pinned. Choose a method, then press Pin to compare.")
         return
@@ -144,16 +154,17 @@ def _pinned_settings(scan: Scan) -> None:
     if scan.truth is None:
         st.caption(_FAVOURS_AUTO)
     colours = dict(zip(results, SERIES, strict=False))
-    curves = [curve_of(scan, "Raw", GREY, 0.8)]
+    raw = shown_entry(scan, entry)
+    curves = [curve_of(raw, "Raw", GREY, 0.8)]
     for title, each in results.items():
         curves += [
-            curve_of(each.scan, title, colours[title]),
-            curve_of(each.removed, "", colours[title], 0.8, is_below=True),
+            curve_of(shown_entry(each.scan, entry), title, colours[title]),
+            curve_of(shown_entry(each.removed, entry), "", colours[title], 0.8, is_below=True),
         ]
     how_to_read = (
         "The results, and below them what each removed. Click a name in the legend to hide its curve."
     )
-    range_ppm, part = range_in_view(scan)
+    range_ppm, part = range_in_view(raw)
     chart(spectrum_figure(curves, range_ppm, part, height=460), how_to_read, "pinned_spectra")
 
     before_db = snr_before_db(scan)
@@ -170,10 +181,10 @@ def _pinned_settings(scan: Scan) -> None:
     titles = list(results)
     for start in range(0, len(titles), 3):
         panels = {
-            name if len(name) < 36 else f"{name[:34]}…": results[name].scan
+            name if len(name) < 36 else f"{name[:34]}…": shown_entry(results[name].scan, entry)
             for name in titles[start : start + 3]
         }
-        figure = scalogram_figure(panels, scan, range_ppm, height=280)
+        figure = scalogram_figure(panels, raw, range_ppm, height=280)
         how_to_read = (
             "Scalograms of the results (time runs upwards). Specks that float free are noise that stayed."
         )

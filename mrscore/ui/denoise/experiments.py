@@ -9,7 +9,7 @@ import streamlit as st
 
 from mrscore.core.scan import Scan
 from mrscore.core.settings import Recipe
-from mrscore.denoising.denoise import DENOISERS, denoise
+from mrscore.denoising.denoise import DENOISERS, denoise, denoisers_for
 from mrscore.denoising.lab import (
     describe_settings,
     monte_carlo_run,
@@ -21,7 +21,8 @@ from mrscore.denoising.lab import (
 from mrscore.denoising.main_peaks import main_peaks
 from mrscore.plots.sweeps import sweep_figure, trust_figure
 from mrscore.sharing.tables import TEXT
-from mrscore.ui.shell import controls
+from mrscore.ui.denoise.series import smearing_chart, smearing_in_words
+from mrscore.ui.shell import controls, state
 from mrscore.ui.shell.long_work import stepwise
 from mrscore.ui.shell.output import chart, download_table, table
 
@@ -29,7 +30,7 @@ from mrscore.ui.shell.output import chart, download_table, table
 def sweep_section(scan: Scan, recipe: Recipe) -> None:
     columns = st.columns(3)
     with columns[0]:
-        titles = {name: each.title for name, each in DENOISERS.items() if each.settings}
+        titles = {name: each.title for name, each in denoisers_for(scan).items() if each.settings}
         method = controls.choice(
             "Method to sweep", f"sweep_method_{recipe[0]}", "Automatic has nothing to set.", titles, recipe[0]
         )
@@ -62,6 +63,9 @@ def sweep_section(scan: Scan, recipe: Recipe) -> None:
         "sweep",
     )
     best = points[int(np.argmax(gains_db))]
+    if scan.dims:
+        at_best = state.remember("swept", (*key, repr(best)), lambda: denoise(scan, method, **best), keep=1)
+        st.markdown(f"The star's setting. {smearing_in_words(at_best)}")
     with st.container(horizontal=True):
         label = f"Use the best: {describe_settings(method, best)}"
         st.button(
@@ -93,8 +97,14 @@ def trust_section(scan: Scan, recipe: Recipe) -> None:
     )
     st.markdown(
         f"This adds fresh noise to {signal} many times, denoises it with **{describe_settings(method, settings)}**, "
-        "and measures the peaks each time."
+        f"and measures the peaks each time{', in the entry that lies furthest from the mean' * bool(scan.dims)}."
     )
+    if scan.dims:
+        smearing_chart(
+            state.remember(
+                "denoised", (scan.digest, recipe), lambda: denoise(scan, method, **settings), keep=10
+            )
+        )
     left, right = st.columns(2)
     with left:
         count = controls.slider(

@@ -4,6 +4,8 @@ import numpy as np
 import streamlit as st
 
 from mrscore.core.digits import fixed, snr_text
+from mrscore.core.scan import Scan
+from mrscore.core.series import entry_of
 from mrscore.denoising.checks import apparent_snr, lost_signal_ranges_ppm
 from mrscore.denoising.denoise import DENOISERS, Denoised, verdict_on
 from mrscore.denoising.gain import Gain
@@ -37,9 +39,16 @@ _APPARENT = (
 )
 
 
-def denoising_scene(result: Denoised, noise_factor: float, pictured: str, width_factor: float) -> Scene:
-    raw, removed = result.raw, result.removed
-    curves = [curve_of(raw, "Before", GREY, 1), curve_of(result.scan, "After", BLUE, 2)]
+def shown_entry(scan: Scan, entry: int | None) -> Scan:
+    return scan if entry is None else entry_of(scan, entry)
+
+
+def denoising_scene(
+    result: Denoised, noise_factor: float, pictured: str, width_factor: float, entry: int | None
+) -> Scene:
+    """Of a series, the figure shows one `entry`, and the answer is for all."""
+    raw, after, removed = (shown_entry(each, entry) for each in (result.raw, result.scan, result.removed))
+    curves = [curve_of(raw, "Before", GREY, 1), curve_of(after, "After", BLUE, 2)]
     if raw.truth:
         curves.append(curve_of(raw.with_fid(raw.truth.fid), "Truth", ORANGE, 1.5, "dot"))
     curves.append(curve_of(removed, "Removed", GREEN, 1, is_below=True))
@@ -51,11 +60,11 @@ def denoising_scene(result: Denoised, noise_factor: float, pictured: str, width_
     return Scene(
         _in_words(result, noise_factor, removal),
         curves,
-        dict(zip(SCALOGRAMS, (raw, result.scan, removed), strict=True))[pictured],
+        dict(zip(SCALOGRAMS, (raw, after, removed), strict=True))[pictured],
         result.cautions,
         raw,
         pictured,
-        explanation=_SNR.format(where=peak_band(raw).where) + _ESTIMATED * (raw.truth is None),
+        explanation=_SNR.format(where=peak_band(result.raw).where) + _ESTIMATED * (raw.truth is None),
         title=DENOISERS[result.method].title + f", noise added × {noise_factor:g}" * (noise_factor > 1),
         caption="A denoised spectrum can look better than it is, so measure on the raw scan. In the scalogram, time "
         "runs upwards and brighter is stronger. The decay is grey before denoising.",
@@ -99,7 +108,9 @@ def peak_changes_panel(result: Denoised) -> None:
         f"How much each main peak has grown or shrunk, beside {against}. Red is a change of over "
         f"{_NOTABLE_PERCENT} % that noise does not explain."
     )
-    st.markdown("What it does to the peaks' heights", help=help_text)
+    st.markdown(
+        "What it does to the peaks' " + ("mean heights" if result.raw.dims else "heights"), help=help_text
+    )
     st.markdown(" ".join(badges))
     columns: Columns = {
         "peak": ("Peak", TEXT),

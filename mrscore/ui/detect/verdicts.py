@@ -11,6 +11,7 @@ from mrscore.core.errors import InputError
 from mrscore.core.scan import Scan
 from mrscore.detection.results import Detection
 from mrscore.quantification.metabolites.fitting import FIT_RANGE_PPM, fit_band
+from mrscore.quantification.metabolites.gaba import GABA_PLUS
 from mrscore.quantification.metabolites.glossary import full_name
 from mrscore.sharing.tables import ARBITRARY, TEXT, Columns
 from mrscore.ui.shell import controls, state
@@ -60,22 +61,26 @@ def why_unsuited(scan: Scan) -> str | None:
 def chosen_metabolite(result: Detection) -> str:
     names = list(result.table["name"])
     is_from_link = controls.is_due("metabolite")
-    controls.restore("metabolite", "Lac", names)
+    first = GABA_PLUS if GABA_PLUS in names else "Lac"
+    controls.restore("metabolite", first, names)
     ppm = fresh_pick_ppm(result.scan, _PAGE)
     if ppm is not None and not is_from_link and (found := _metabolite_at(result, ppm)):
         st.session_state["metabolite"] = found
-    name = next(str(each) for each in (st.session_state.get("metabolite"), "Lac", names[0]) if each in names)
+    name = next(str(each) for each in (st.session_state.get("metabolite"), first, names[0]) if each in names)
     record().controls["metabolite"] = name
     return name
 
 
 def _metabolite_at(result: Detection, ppm: float) -> str | None:
     """The one with the most signal there. A click on the chosen one's own tallest peak keeps it, even if it is absent."""
-    scan, chosen = result.scan, st.session_state.get("metabolite", "Lac")
+    scan, chosen = (
+        result.scan,
+        st.session_state.get("metabolite", GABA_PLUS if result.holding(GABA_PLUS) is not result else "Lac"),
+    )
     near = np.abs(scan.ppm - ppm) <= _PICK_REACH_PPM
     heights = {}
     for row in result.table.itertuples():
-        magnitude = np.abs(scan.with_fid(result.signal(row.name)).spectrum)
+        magnitude = np.abs(scan.with_fid(result.holding(row.name).signal(row.name)).spectrum)
         if row.name == chosen and near[magnitude.argmax()]:
             return None
         heights[row.name] = np.nan_to_num(row.amplitude) * magnitude[near].max(initial=0)
@@ -85,7 +90,7 @@ def _metabolite_at(result: Detection, ppm: float) -> str | None:
 def _choose(result: Detection, name: str) -> None:
     st.session_state[state.kept("metabolite")] = name
     st.session_state["change_percent"] = 0
-    magnitude = np.abs(result.scan.with_fid(result.signal(name)).spectrum)
+    magnitude = np.abs(result.scan.with_fid(result.holding(name).signal(name)).spectrum)
     pick(result.scan, float(result.scan.ppm[magnitude.argmax()]), _PAGE)
 
 

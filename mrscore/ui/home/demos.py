@@ -147,6 +147,62 @@ DEMOS = {
             ),
         ),
     ),
+    "editing": Demo(
+        "Uncover GABA by editing",
+        "It lies under creatine. Two spectra that differ only in GABA leave it alone.",
+        "Quantify",
+        {"preset": "mega_press", "drift_hz": 15.0, "jitter_deg": 15.0},
+        (
+            DemoStep("With the editing pulses OFF, creatine at 3 ppm hides GABA.", {"condition": "OFF"}),
+            DemoStep(
+                "With them ON, GABA's peak grows a little under creatine. They also hit NAA, which vanishes.",
+                {"condition": "ON"},
+            ),
+            DemoStep(
+                "In the difference, creatine and choline cancel. That leaves GABA+ at 3 ppm, and Glx at 3.75 ppm."
+            ),
+            DemoStep(
+                "Here the shots are not aligned, so the scanner's drift blurs the peaks and leaves some choline at 3.2 ppm.",
+                {"align": False},
+                preparation={"align": False},
+            ),
+        ),
+    ),
+    "exercise": Demo(
+        "Follow a working muscle",
+        "PCr falls and recovers, and Pi shows the pH.",
+        "Quantify",
+        {"preset": "calf_exercise"},
+        (
+            DemoStep("A calf at rest has much PCr and little Pi.", {"index_dynamic": 3}),
+            DemoStep(
+                "At the end of exercise PCr has fallen, and Pi has risen and moved towards it: the muscle is acid.",
+                {"index_dynamic": 36},
+            ),
+            DemoStep(
+                "PCr then recovers, with a true time constant of 35 s. Scroll down for the time courses, or take "
+                "the series to **Denoise**.",
+                {"index_dynamic": 85},
+            ),
+        ),
+    ),
+    "pyruvate": Demo(
+        "Watch pyruvate turn to lactate",
+        "A hyperpolarised bolus arrives, and its products follow.",
+        "Quantify",
+        {"preset": "pyruvate"},
+        (
+            DemoStep(
+                "Twelve seconds in, the bolus has arrived, and nearly all signal is pyruvate.",
+                {"index_dynamic": 6},
+            ),
+            DemoStep(
+                "By 40 s pyruvate is fading, and lactate has caught up. The ratio of their areas over time shows how "
+                "fast the tissue converts it.",
+                {"index_dynamic": 20},
+            ),
+        ),
+    ),
     "ahmed": Demo(
         "Ahmed's eleven peaks",
         "Three thresholds in a row beat one.",

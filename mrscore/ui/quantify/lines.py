@@ -1,5 +1,7 @@
 """Lines: the joint fit, as bars beside its spectrum."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,14 +12,16 @@ import streamlit as st
 from mrscore.core.digits import common_unit, fixed, with_sd
 from mrscore.core.lineshapes import line_signals
 from mrscore.core.scan import Scan
+from mrscore.core.series import entry_of
 from mrscore.plots.amounts import Amount, amounts_figure
 from mrscore.plots.fits import line_fit_curves
 from mrscore.plots.scene import Scene, curve_of, true_names
-from mrscore.plots.style import ORANGE
+from mrscore.plots.style import BLUE, GREEN, GREY, ORANGE
 from mrscore.quantification.lines.line_search import SHAPES
 from mrscore.quantification.lines.quantify import quantify
-from mrscore.quantification.lines.results import Quantified, is_named, named_lines
+from mrscore.quantification.lines.results import Quantified, QuantifiedSeries, is_named, named_lines
 from mrscore.sharing.tables import ARBITRARY, TEXT, Columns
+from mrscore.ui.quantify.courses import courses_panel, courses_section, entries_section, kinetics_in_words
 from mrscore.ui.quantify.line_names import LONGEST_T2_S, with_true_names
 from mrscore.ui.quantify.peeling import wavelet_section
 from mrscore.ui.quantify.prior_editor import prior_editor, tissue_choice
@@ -45,8 +49,8 @@ _ROUGH_SHARE = 0.2
 
 
 def lines_page(screen: Screen, work: Work) -> None:
-    scan = work.scan
-    options, range_ppm = _line_controls(screen, scan)
+    scan = work.use_whole() if work.is_series else work.scan
+    options, range_ppm = _line_controls(screen, work.scan)
     with screen.controls:
         width_factor = wavelet_width_control()
     key = (
@@ -55,6 +59,8 @@ def lines_page(screen: Screen, work: Work) -> None:
     )
     called("quantify", **options)
     result = state.remember("lines", key, lambda: quantify(scan, **options))
+    if isinstance(result, QuantifiedSeries):
+        return _show_series(screen, result, int(work.view), width_factor)
     if "prior" not in options:
         result = with_true_names(result)
     note_down(result.notes)
@@ -68,6 +74,36 @@ def lines_page(screen: Screen, work: Work) -> None:
         "The paper's wavelet method": partial(wavelet_section, result, paper_options),
     }
     screen.tabs(sections, "lines_tab")
+
+
+def _show_series(
+    screen: Screen, result: QuantifiedSeries, index: int, width_factor: Callable[[], float]
+) -> None:
+    note_down([*result.notes, *result.found.sentences])
+    entry, fit = entry_of(result.scan, index), entry_of(result.fit, index)
+    named = named_lines(result.table[result.table["dynamic"] == index].dropna(subset="ppm"))
+    curves = [
+        curve_of(entry, f"Entry {index}", GREY, 1),
+        curve_of(fit, "Fit", BLUE, 2),
+        curve_of(entry.with_fid(entry.fid - fit.fid), "Residual", GREEN, 1, is_below=True),
+    ]
+    scene = Scene(
+        kinetics_in_words(result.found),
+        curves,
+        entry,
+        result.cautions,
+        explanation="All entries are fitted together, and share each line's shape. ± is one standard deviation. A "
+        "recovery or decay time is that of one exponential.",
+        names=list(zip(named["name"], named["ppm"], strict=True)),
+    )
+    screen.show(lambda: replace(scene, width_factor=width_factor()))
+    with screen.result:
+        courses_panel(result.scan, result.found)
+    sections = {
+        "Time courses": partial(courses_section, result.scan, result.found),
+        "Table": partial(entries_section, result.table, result.notes, result.ph),
+    }
+    screen.tabs(sections, "series_tab")
 
 
 def _line_controls(screen: Screen, scan: Scan) -> tuple[dict[str, Any], tuple[float, float]]:

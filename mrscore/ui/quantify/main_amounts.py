@@ -7,6 +7,7 @@ import streamlit as st
 
 from mrscore.core.digits import common_unit, with_sd
 from mrscore.plots.amounts import SDS_IN_AN_INTERVAL, Amount, amounts_figure
+from mrscore.quantification.metabolites.gaba import GABA_PLUS
 from mrscore.quantification.metabolites.glossary import USUAL_RANGES, full_name
 from mrscore.quantification.metabolites.names import RARE, is_metabolite_name, standard_name
 from mrscore.quantification.metabolites.results import BasisFit
@@ -20,6 +21,7 @@ _ROUGH_SD_PERCENT = 20
 # These get a bar of their own where they are well measured, since a healthy brain has little of them.
 _TELLING = (*RARE, "Ala", "Gly")
 _NAMED = {"tNAA": "NAA", "tCr": "creatine", "tCho": "choline"}
+_NAMED_IF_EDITED = {GABA_PLUS: "GABA+ (with macromolecules)", "Glx": "Glx"}
 # Where a fit has one of these cautions, the tissue is not one that the usual ranges describe.
 _NO_BRAIN = ("not_a_brain", "water_scan", "macromolecules", "difference")
 
@@ -60,12 +62,15 @@ class MainAmounts:
             and not any(c.code in _NO_BRAIN for c in fit.cautions)
         )
         amounts = {}
-        for name in (*USUAL_RANGES, *_TELLING):
+        names = [*USUAL_RANGES, *_TELLING]
+        if fit.difference is not None:
+            names = [GABA_PLUS, "Glx", *(name for name in names if name not in (GABA_PLUS, "GABA"))]
+        for name in names:
             if name not in rows or not fit.converged or (name, unit) == ("tCr", OVER_CREATINE):
                 continue
             row = rows[name]
             is_uncertain = bool(row["mark"]) or not row["sd_percent"] <= _ROUGH_SD_PERCENT
-            if name in USUAL_RANGES or not is_uncertain:
+            if name not in _TELLING or not is_uncertain:
                 ranges = dict(zip((MILLIMOLAR, OVER_CREATINE), USUAL_RANGES.get(name, ()), strict=False))
                 value, sd = row[column] / scale, row[f"{column}_sd"] / scale
                 amounts[name] = Amount(
@@ -75,7 +80,8 @@ class MainAmounts:
         return cls(amounts, unit, titles.get(unit, f"Amplitude{scale_words}"))
 
     def in_words(self) -> str:
-        named = [(word, self.amounts[name]) for name, word in _NAMED.items() if name in self.amounts]
+        words = _NAMED_IF_EDITED if GABA_PLUS in self.amounts else _NAMED
+        named = [(word, self.amounts[name]) for name, word in words.items() if name in self.amounts]
         if not named:
             return "The fit has **no amounts** of NAA, creatine or choline to give."
         parts = [f"{word} **{with_sd(each.value, each.sd)}**" for word, each in named]

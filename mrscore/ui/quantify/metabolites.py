@@ -1,25 +1,32 @@
 """Metabolites: the linear-combination fit, as bars beside its spectrum."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import streamlit as st
 
+from mrscore.core.editing import OFF
 from mrscore.core.errors import InputError
 from mrscore.core.kinds import describe_kind
 from mrscore.core.scan import Scan
+from mrscore.core.series import series_axis
 from mrscore.core.tissues import PHANTOM
 from mrscore.plots.fits import components_figure
-from mrscore.plots.scene import Curve, Scene, true_names
-from mrscore.plots.style import BLUE, GREEN, GREY, ORANGE, PINK
+from mrscore.plots.scene import Curve, Scene, curve_of, true_names
+from mrscore.plots.style import BLUE, GREEN, GREY, ORANGE, PINK, SKY
+from mrscore.quantification.kinetics import Kinetics
 from mrscore.quantification.metabolites.fit_basis import fit_basis
 from mrscore.quantification.metabolites.fitting import FIT_RANGE_PPM, fit_band
+from mrscore.quantification.metabolites.gaba import GABA_PARTS, GABA_PLUS
 from mrscore.quantification.metabolites.glossary import full_name
 from mrscore.quantification.metabolites.names import is_metabolite_name, standard_name
-from mrscore.quantification.metabolites.results import BasisFit, spectra_of, totals_first
+from mrscore.quantification.metabolites.results import BasisFit, series_of, spectra_of, totals_first
 from mrscore.quantification.metabolites.totals import TOTALS
 from mrscore.sharing.tables import ARBITRARY, TEXT, Columns
+from mrscore.ui.quantify.courses import courses_panel, courses_section, entries_section, kinetics_in_words
 from mrscore.ui.quantify.main_amounts import MainAmounts, amounts_panel, unit_control
 from mrscore.ui.shell import controls, own_files, state
 from mrscore.ui.shell.basis_choice import basis_controls
@@ -28,7 +35,7 @@ from mrscore.ui.shell.record import called
 from mrscore.ui.shell.screen import Screen
 from mrscore.ui.shell.tissue_choice import tissue_controls
 from mrscore.ui.shell.viewing import current_view
-from mrscore.ui.shell.working import Work, wavelet_width_control
+from mrscore.ui.shell.working import DIFFERENCE, Work, wavelet_width_control
 
 _COLUMNS: Columns = {
     "full_name": ("Metabolite", TEXT),
@@ -59,7 +66,7 @@ def metabolites_page(screen: Screen, work: Work) -> None:
     with screen.controls:
         main, more = st.container(gap="xsmall"), controls.fold("Basis and assumptions")
         with main:
-            scan, basis = basis_controls(work.source, work.scan, more)
+            scan, basis = basis_controls(work.source, work.use_whole(), more)
             options = tissue_controls(work.source, scan, more)
             width_factor = wavelet_width_control()
         with more:
@@ -72,25 +79,58 @@ def metabolites_page(screen: Screen, work: Work) -> None:
         "basis_fit", (scan.digest, basis, repr(options)), lambda: fit_basis(scan, basis, **options)
     )
     note_down(fit.notes)
-    picked = _picked(fit, current_view(scan).pick_ppm)
+    if series := series_of(fit):
+        return _show_series(screen, work, fit, *series, width_factor)
+    parts = _parts_in_view(fit, work.view)
+    picked = _picked(parts[-1], current_view(work.scan).pick_ppm)
     with screen.result:
         amounts = MainAmounts.of(fit, unit_control(fit), is_phantom=options["tissue"] == PHANTOM)
-    screen.show(lambda: _scene(fit, amounts, picked, width_factor()))
+    screen.show(
+        lambda: _scene(
+            fit, parts, work.scan if work.whole else fit.scan, amounts.in_words(), picked, width_factor()
+        )
+    )
     with screen.result:
         amounts_panel(amounts, picked)
     sections = {
         "Table": partial(_table_section, fit, basis is None),
-        "Each metabolite": partial(_components, fit),
+        "Each metabolite": partial(_components, parts[-1]),
     }
     screen.tabs(sections, "metabolites_tab")
+
+
+def _parts_in_view(fit: BasisFit, view: int | str) -> list[BasisFit]:
+    """The fits that add up to the spectrum that is shown. ON is OFF plus the difference."""
+    if fit.difference is None or view == OFF:
+        return [fit]
+    return [fit.difference] if view == DIFFERENCE else [fit.difference, fit]
+
+
+def _show_series(
+    screen: Screen, work: Work, fit: BasisFit, scan: Scan, found: Kinetics, width_factor: Callable[[], float]
+) -> None:
+    note_down(found.sentences)
+    scene = _scene(fit, [fit], fit.scan, kinetics_in_words(found), None, 1.0)
+    fitted = replace(scene.curves[0], name="First echo time" if series_axis(scan).is_echo_time else "Mean")
+    curves = [curve_of(work.scan, f"Entry {work.view}", SKY, 0.8), fitted, *scene.curves[1:]]
+    screen.show(lambda: replace(scene, curves=curves, width_factor=width_factor()))
+    with screen.result:
+        courses_panel(scan, found)
+    sections = {
+        "Time courses": partial(courses_section, scan, found),
+        "Table": partial(entries_section, fit.table, fit.notes),
+    }
+    screen.tabs(sections, "series_tab")
 
 
 def _groups(fit: BasisFit) -> dict[str, np.ndarray]:
     """The complex spectrum of each metabolite, or of its total."""
     groups: dict[str, np.ndarray] = {}
+    is_difference = set(GABA_PARTS) <= set(fit.curves)
     for name, spectrum in spectra_of(fit).components.items():
-        if is_metabolite_name(name):
+        if is_metabolite_name(name) or name in GABA_PARTS:
             own = standard_name(name)
+            own = GABA_PLUS if is_difference and own in GABA_PARTS else own
             group = next((total for total in _PICKED_TOGETHER if own in TOTALS[total]), own)
             groups[group] = groups.get(group, 0) + spectrum
     return groups
@@ -104,20 +144,24 @@ def _picked(fit: BasisFit, ppm: float | None) -> str | None:
     return max(heights, key=heights.__getitem__, default=None)
 
 
-def _scene(fit: BasisFit, amounts: MainAmounts, picked: str | None, width_factor: float) -> Scene:
-    spectra, scan = spectra_of(fit), fit.scan
+def _scene(
+    fit: BasisFit, parts: list[BasisFit], scan: Scan, answer: str, picked: str | None, width_factor: float
+) -> Scene:
+    data, fitted, baseline = (
+        np.sum([getattr(spectra_of(part), name) for part in parts], axis=0)
+        for name in ("data", "fit", "baseline")
+    )
     curves = [
         Curve("Scan", scan.ppm, scan.spectrum, GREY, 1),
-        Curve("Fit", fit.ppm, spectra.fit, BLUE, 2),
-        Curve("Baseline", fit.ppm, spectra.baseline, PINK, 1.5, "dash"),
-        Curve("Residual", fit.ppm, spectra.data - spectra.fit, GREEN, 1, is_below=True),
+        Curve("Fit", fit.ppm, fitted, BLUE, 2),
+        Curve("Baseline", fit.ppm, baseline, PINK, 1.5, "dash"),
+        Curve("Residual", fit.ppm, data - fitted, GREEN, 1, is_below=True),
     ]
     if picked is not None:
-        curves.insert(
-            3, Curve(full_name(picked), fit.ppm, spectra.baseline + _groups(fit)[picked], ORANGE, 2.5)
-        )
+        own = sum(_groups(part).get(picked, 0) for part in parts)
+        curves.insert(3, Curve(full_name(picked), fit.ppm, baseline + own, ORANGE, 2.5))
     return Scene(
-        amounts.in_words(),
+        answer,
         curves,
         scan,
         fit.cautions,
@@ -146,8 +190,8 @@ def _table_section(fit: BasisFit, has_our_basis: bool) -> None:
 
 
 def _with_totals(metabolites: pd.DataFrame) -> dict[str, float]:
-    true_mm = dict(metabolites.to_numpy())
-    return true_mm | {total: sum(true_mm.get(part, 0) for part in parts) for total, parts in TOTALS.items()}
+    true_mm, totals = dict(metabolites.to_numpy()), {**TOTALS, GABA_PLUS: GABA_PARTS}
+    return true_mm | {total: sum(true_mm.get(part, 0) for part in parts) for total, parts in totals.items()}
 
 
 def _components(fit: BasisFit) -> None:

@@ -4,9 +4,11 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from mrscore.core.basis import Basis
+from mrscore.core.editing import is_edited
 from mrscore.core.experiment import REFOCUSING_RANGE_HZ
 from mrscore.core.scan import Scan
 from mrscore.formats.bases.load_basis import load_basis
+from mrscore.quantification.metabolites.edited_fit import as_edited
 from mrscore.sharing.workflow import with_experiment
 from mrscore.simulation.pulse_sequence import as_simulated, known_sequences, simulated_sequences, timings_of
 from mrscore.ui.shell import controls, own_files, state
@@ -18,12 +20,17 @@ def basis_controls(source: state.NamedScan, scan: Scan, more: DeltaGenerator) ->
 
     What few people need goes into `more`.
     """
-    assumed = as_simulated(scan.experiment)
+    assumed = as_simulated((as_edited(scan) if is_edited(scan) else scan).experiment)
     shown_ms = round(1e3 * timings_of(assumed).echo_time_s, 2)
     with st.container(horizontal=True, gap="xsmall", wrap=False):
         help_text = "How the scanner excited the voxel. The basis, the signal of each metabolite, is simulated for it."
         sequence = controls.choice(
-            "Sequence", source.key("sequence"), help_text, simulated_sequences(), assumed.sequence
+            "Sequence",
+            source.key("sequence"),
+            help_text,
+            simulated_sequences(),
+            assumed.sequence,
+            disabled=is_edited(scan),
         )
         help_text = "The time from excitation to recording. The shape of every multiplet depends on it."
         echo_ms = controls.number(

@@ -15,7 +15,7 @@ from mrscore.formats.load import load_source
 from mrscore.formats.source import Source
 from mrscore.formats.text.decoding import decode_text
 from mrscore.sharing.settings_file import Settings, looks_like_settings
-from mrscore.sharing.workflow import Call
+from mrscore.sharing.workflow import loading_call
 from mrscore.ui.shell import state
 from mrscore.ui.shell.missing_values import OPTIONAL, ask_for_values
 from mrscore.ui.shell.output import plain
@@ -124,8 +124,7 @@ def _give_up() -> None:
 def _named(source: Source, scan: Scan) -> state.NamedScan:
     read = next((step.settings for step in reversed(scan.history) if step.name == "load"), {})
     given = {name: value for name, value in read.items() if name not in ("format", "mirrored")}
-    files = {"path": source.name} | ({"water": source.water.name} if source.water else {})
-    return state.NamedScan(source.name, scan, calls=(Call("load", files | given),))
+    return state.NamedScan(source.name, scan, calls=(loading_call(source, given),))
 
 
 def _load(source: Source, values: dict[str, Any]) -> Scan:

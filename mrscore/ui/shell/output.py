@@ -11,9 +11,11 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from mrscore.core.cautions import Caution
+from mrscore.core.editing import is_edited, off_spectrum
 from mrscore.core.scan import Scan
 from mrscore.formats.save import save
 from mrscore.formats.text.csv_output import csv_bytes
+from mrscore.formats.text.writing import fits_jmrui_text
 from mrscore.sharing.tables import Columns, readable
 from mrscore.ui.shell.record import record
 
@@ -69,13 +71,37 @@ def download_table(
 
 
 def download_scan(scan: Scan, file_name: str, label: str) -> None:
-    def nifti_bytes() -> bytes:
-        with tempfile.TemporaryDirectory() as folder:
-            save(scan, path := Path(folder, "scan.nii.gz"))
-            return path.read_bytes()
+    def offer(label: str, what: Scan, name: str, help_text: str) -> None:
+        def content() -> bytes:
+            with tempfile.TemporaryDirectory() as folder:
+                save(what, path := Path(folder, name))
+                return path.read_bytes()
 
-    help_text = "A NIfTI-MRS file with the samples and their history, which other MRS tools open too."
-    download(label, nifti_bytes, f"{file_name}.nii.gz", "application/gzip", help_text)
+        download(
+            label, content, name, "application/gzip" if name.endswith(".gz") else "text/plain", help_text
+        )
+
+    with st.container(horizontal=True, width="content"):
+        help_text = "A NIfTI-MRS file with the samples and their history, which other MRS tools open too."
+        offer(label, scan, f"{file_name}.nii.gz", help_text)
+        if not fits_jmrui_text(scan):
+            return
+        with st.popover("For other programs", help="To check our numbers in LCModel or jMRUI."):
+            offer("jMRUI text", scan, f"{file_name}.txt", "The samples and the header, without the history.")
+            parts = (
+                {" OFF": off_spectrum(scan), " difference": scan.difference()}
+                if is_edited(scan)
+                else {"": scan}
+            )
+            for words, part in parts.items():
+                name = file_name + words.replace(" ", "_")
+                if not part.dims:
+                    offer(
+                        f"LCModel RAW{words}", part, f"{name}.RAW", "Its first lines have NUNFIL and DELTAT."
+                    )
+                if scan.facts.has_basis:
+                    help_text = "Our metabolites, simulated for this scan's field, sequence and echo time."
+                    offer(f"LCModel basis{words}", part, f"{name}.BASIS", help_text)
 
 
 def download(label: str, make: Callable[[], bytes | str], file_name: str, mime: str, help_text: str) -> None:

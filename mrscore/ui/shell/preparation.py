@@ -7,11 +7,12 @@ import numpy as np
 import streamlit as st
 
 from mrscore.core.digits import fixed
+from mrscore.core.editing import is_edited
 from mrscore.core.history import Step
 from mrscore.core.kinds import describe_kind
 from mrscore.core.scan import Scan
 from mrscore.measurement.quality import LIMITS, Quality, measure_quality
-from mrscore.plots.preparation import averages_figure, before_and_after_figure
+from mrscore.plots.preparation import averages_figure, before_and_after_figure, subtraction_figure
 from mrscore.sharing.workflow import Call, run_steps
 from mrscore.ui.shell import controls, state
 from mrscore.ui.shell.cut_echoes import cut_echoes_section
@@ -24,6 +25,10 @@ _STEP_WORDS = {
     "coils": "coils combined",
     "broadening": "broadening undone",
     "average": "averaged",
+    "edit": "ON and OFF told apart",
+    "swap_edit": "ON and OFF swapped",
+    "drift": "drift followed",
+    "blocks": "averaged in blocks",
     "eddy_currents": "eddy currents corrected",
     "echoes": "stray echo cut",
     "mirror": "mirrored back",
@@ -64,7 +69,8 @@ def _calls(options: dict[str, Any]) -> list[Call]:
     changed = {
         name: value
         for name, value in options.items()
-        if value is not True and value is not None and name != "flip"
+        # Each step is on by default, but the swap is off.
+        if value is not (name != "swap_edit") and value is not None and name != "flip"
     }
     return [Call("flip")] * bool(options.get("flip")) + [Call("preprocess", changed)]
 
@@ -102,7 +108,7 @@ def _summary(scan: Scan, steps: tuple[Step, ...]) -> str:
     )
     text = f"This is **{describe_kind(scan.kind).title}**. "
     text += f"Prepared: {', '.join(done)}." if done else "No preparation was needed."
-    if scan.dims:
+    if scan.dims and not is_edited(scan):
         return text
     quality = _quality(scan)
     return f"{text} Quality: **{quality.word}**, judged at {quality.peak or f'{quality.ppm:z.2f} ppm'}. {quality.reason}"
@@ -113,7 +119,7 @@ def _quality(scan: Scan) -> Quality:
 
 
 def _quality_table(scan: Scan) -> None:
-    if scan.dims or describe_kind(scan.kind).caution:
+    if (scan.dims and not is_edited(scan)) or describe_kind(scan.kind).caution:
         return
     rows = ["| Quality | This scan | Fair | Poor | Verdict |", "|---|---|---|---|---|"]
     for figure in _quality(scan).figures:
@@ -127,6 +133,11 @@ def _outcome(source: state.NamedScan, scan: Scan, calls: list[Call]) -> None:
     raw = source.scan
     st.markdown(_summary(scan, scan.history[len(raw.history) :]))
     cut_echoes_section(source, scan, calls)
+    if is_edited(scan):
+        how_to_read = (
+            "Choline, at 3.2 ppm, is the same in both conditions, so the difference should be flat there."
+        )
+        chart(subtraction_figure(scan), how_to_read, "subtraction")
     chart(
         before_and_after_figure(raw, scan),
         "The real spectrum as it came (left) and as the pages use it (right). Each has its own vertical scale.",

@@ -1,10 +1,13 @@
 """The controls that switch each step of `preprocess` off, or set it by hand."""
 
+import math
 from typing import Any
 
 import streamlit as st
 
+from mrscore.core.editing import EDIT
 from mrscore.core.kinds import KINDS
+from mrscore.core.samples import DYNAMIC
 from mrscore.ui.shell import controls, state
 from mrscore.ui.shell.stage import PHASE_LABEL
 
@@ -91,6 +94,29 @@ def step_controls(source: state.NamedScan) -> dict[str, Any]:
     help_text = "The steps follow from this. Set it if the Preparation tab names the wrong kind."
     kind = controls.choice("This scan is", source.key("kind"), help_text, _KIND_TITLES)
     options["kind"] = None if kind == "auto" else kind
+    if raw.facts.has_basis and not raw.is_grid and {"average", EDIT} & set(raw.dims):
+        help_text = "For an edited scan. ON is taken to be the condition in which NAA is weaker."
+        switch("swap_edit", "Swap ON and OFF", help_text, False)
+    if (
+        not raw.is_grid
+        and EDIT not in raw.dims
+        and (counts := [raw.sizes[dim] for dim in raw.dims if dim != "coil"])
+    ):
+        help_text = "Every so many averages, or entries of a series, become one entry. Left empty, averages become one spectrum."
+        options["block_size"] = controls.number(
+            "As time, in blocks of",
+            source.key("block_size"),
+            help_text,
+            1,
+            max(math.prod(counts) // 2, 1),
+            None,
+            1,
+            placeholder="No blocks",
+        )
+    if DYNAMIC in raw.dims and "average" not in raw.dims:
+        switch(
+            "align", "Follow the drift", "Undoes drift in frequency and phase. Pi's movement with pH stays."
+        )
     if "coil" in raw.dims:
         switch(
             "combine_coils",

@@ -67,8 +67,9 @@ def what_is_missing() -> None:
 def simulated_from(settings: Settings) -> state.NamedScan:
     recipe, calls = settings.arguments("simulate") or {}, settings.calls
     try:
-        voxels = 256 if recipe["preset"] == "mrsi_phantom" else 1
-        if "shape" in recipe or recipe.get("points", 0) * voxels > _MAX_LINKED_SAMPLES:
+        values = vars(PRESETS[recipe["preset"]].model) | recipe
+        fids = 256 if "shape" in values else max(values.get("entries", 1), 2 * values.get("pairs", 0))
+        if "shape" in recipe or values["points"] * fids > _MAX_LINKED_SAMPLES:
             raise InputError(
                 "The settings ask for a larger simulation than the Simulate page offers. Save or copy them again."
             )

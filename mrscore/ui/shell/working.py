@@ -5,23 +5,44 @@ from dataclasses import dataclass
 
 import streamlit as st
 
-from mrscore.core.samples import GRID_DIMS
+from mrscore.core.editing import EDIT, OFF, ON, conditions_of, is_edited
+from mrscore.core.samples import DYNAMIC, GRID_DIMS
 from mrscore.core.scan import Scan
+from mrscore.core.series import entry_of, is_series, series_axis
 from mrscore.plots.scene import Scene, curve_of, true_names
 from mrscore.plots.style import BLUE
 from mrscore.quantification.misfit import FITTED_AFTER_DENOISING
+from mrscore.sharing.workflow import Call, run_steps
 from mrscore.ui.shell import controls, state
-from mrscore.ui.shell.indices import index_control
+from mrscore.ui.shell.indices import chosen_index, index_control
 from mrscore.ui.shell.output import plain
 from mrscore.ui.shell.preparation import prepare, quality_in_words
 from mrscore.ui.shell.record import called, record
 from mrscore.ui.shell.screen import Screen
 
+DIFFERENCE = "Difference"
+
 
 @dataclass(frozen=True)
 class Work:
+    """Where `scan` is one spectrum of a series or an edited scan, that is `whole`, and `view` says which one it is."""
+
     source: state.NamedScan
     scan: Scan
+    whole: Scan | None = None
+    view: int | str = 0
+
+    @property
+    def is_series(self) -> bool:
+        return self.whole is not None and is_series(self.whole)
+
+    def use_whole(self) -> Scan:
+        """For a page that analyses all spectra, and only shows the chosen one. Call it before any other step."""
+        if self.whole is None:
+            return self.scan
+        record().calls.pop()
+        record().scan = self.whole
+        return self.whole
 
 
 def working_scan(
@@ -30,6 +51,7 @@ def working_scan(
     objection: Callable[[Scan], str | None] = lambda scan: None,
     grid: bool = False,
     wants_raw: bool = False,
+    offers_conditions: bool = True,
 ) -> Work:
     """`objection` says why a scan does not suit the page, which then shows `example` instead."""
     source = state.current()
@@ -44,6 +66,15 @@ def working_scan(
     record().calls += source.calls
     # A denoised scan was prepared before it was denoised.
     scan = _marked_as_denoised(screen, source) if source.scan.is_denoised else prepare(screen, source)
+    if is_edited(scan) or is_series(scan):
+        view, one = (
+            _condition(screen, source, scan, offers_conditions)
+            if is_edited(scan)
+            else _entry(screen, source, scan)
+        )
+        introduce(screen, source, scan if is_edited(scan) else one, with_quality=not wants_raw)
+        record().scan = one
+        return Work(source, one, scan, view)
     if others := [dim for dim in scan.dims if not (scan.is_grid and dim in GRID_DIMS)]:
         scan = _selected(screen, source, scan, others, "This scan holds several spectra. Choose one:")
     if scan.is_grid and not grid:
@@ -59,7 +90,9 @@ def introduce(screen: Screen, source: state.NamedScan, scan: Scan, with_quality:
     record().name, record().scan = source.name, scan
     screen.title = source.marked_name
     badges = "".join(f" :violet-badge[{mark}]" for mark in source.marks if mark != state.WITH_WATER)
-    quality = "" if scan.dims or not with_quality else f" · {quality_in_words(scan)}"
+    quality = (
+        "" if (scan.dims and not is_edited(scan)) or not with_quality else f" · {quality_in_words(scan)}"
+    )
     screen.heading.caption(f"**{plain(source.name)}**{badges}{quality}", help=plain(source.scan.describe()))
 
 
@@ -90,6 +123,32 @@ def _marked_as_denoised(screen: Screen, source: state.NamedScan) -> Scan:
     return state.remember("marked", scan.digest, lambda: scan.with_cautions(FITTED_AFTER_DENOISING), keep=1)
 
 
+def _condition(screen: Screen, source: state.NamedScan, scan: Scan, is_offered: bool) -> tuple[str, Scan]:
+    view = DIFFERENCE
+    if is_offered:
+        help_text = (
+            "This scan is edited. The difference, ON − OFF, shows GABA+ at 3 ppm, and NAA pointing down."
+        )
+        with screen.controls:
+            view = controls.buttons("Spectrum", source.key("condition"), help_text, (DIFFERENCE, OFF, ON))
+    call = (
+        Call("difference") if view == DIFFERENCE else Call("select", {EDIT: conditions_of(scan).index(view)})
+    )
+    record().calls.append(call)
+    return view, state.remember("selected", (scan.digest, view), lambda: run_steps(scan, [call]))
+
+
+def _entry(screen: Screen, source: state.NamedScan, scan: Scan) -> tuple[int, Scan]:
+    (dim,), axis = scan.dims, series_axis(scan)
+    with screen.controls:
+        help_text = "Which spectrum of the series the main figure shows, counted from 0."
+        at = axis.values[chosen_index(source, dim, scan)]
+        label = "Entry" if axis.column == DYNAMIC else f"Entry, at {'TE ' * axis.is_echo_time}{at:g} s"
+        index = index_control(st.slider, label, help_text, source, dim, scan)
+    called("select", **{dim: index})
+    return index, state.remember("selected", (scan.digest, index), lambda: entry_of(scan, index))
+
+
 def _selected(screen: Screen, source: state.NamedScan, scan: Scan, dims: Sequence[str], why: str) -> Scan:
     indices = dict.fromkeys(dims, 0)
     screen.controls.caption(why)
@@ -97,6 +156,6 @@ def _selected(screen: Screen, source: state.NamedScan, scan: Scan, dims: Sequenc
         for dim in dims:
             if (last := scan.sizes[dim] - 1) > 0:
                 help_text = f"The position along the axis “{plain(dim)}”, from 0 to {last}."
-                indices[dim] = index_control(st.number_input, plain(dim), help_text, source, dim)
+                indices[dim] = index_control(st.number_input, plain(dim), help_text, source, dim, scan)
     called("select", **indices)
     return state.remember("selected", (scan.digest, *indices.items()), lambda: scan.select(**indices))

@@ -9,12 +9,15 @@ import streamlit as st
 from mrscore.core.experiment import REFOCUSING_RANGE_HZ
 from mrscore.core.nuclei import NUCLEI
 from mrscore.formats.text.line_tables import read_line_table
+from mrscore.simulation.edited_scan import EditedModel
 from mrscore.simulation.lines import LINE_COLUMNS, LineModel
 from mrscore.simulation.metabolites import TissueModel, signal_names
 from mrscore.simulation.phantom import PhantomModel
 from mrscore.simulation.pulse_sequence import known_sequences, simulated_sequences
+from mrscore.simulation.series import ExerciseModel, SeriesModel
 from mrscore.simulation.stray_echo import StrayEchoModel
 from mrscore.ui.shell import controls, own_files
+from mrscore.ui.simulate import changing
 
 
 def main_controls(preset: str, model: LineModel | TissueModel) -> Callable[[], dict[str, Any]]:
@@ -36,8 +39,12 @@ def main_controls(preset: str, model: LineModel | TissueModel) -> Callable[[], d
     field_t = controls.live_slider(
         "Field (T)", f"{preset}_field", help_text, 0.5, 14.0, own_field_t, 0.1, format="%.1f"
     )
-    if isinstance(model, TissueModel):
+    if isinstance(model, EditedModel):
+        values |= changing.editing_controls(model)
+    elif isinstance(model, TissueModel):
         values |= _sequence_controls(preset, model)
+    elif isinstance(model, ExerciseModel):
+        values |= changing.exercise_controls(model)
 
     def changes() -> dict[str, Any]:
         # The band grows with the field, so that it spans the same chemical shifts.
@@ -55,9 +62,16 @@ def _sequence_controls(preset: str, model: TissueModel) -> dict[str, Callable[[]
     )
     if not known_sequences()[sequence].has_echo:
         return {"sequence": lambda: sequence}
+    usual_s = known_sequences()[sequence].usual_echo_time_s if known_sequences()[sequence].is_edited else None
     help_text = "The time from excitation to recording. With PRESS, lactate points down near 144 ms and up near 288 ms."
     echo_ms = controls.live_slider(
-        "Echo time (ms)", f"{preset}_te", help_text, 2, 300, round(1e3 * model.echo_time_s), 1
+        "Echo time (ms)",
+        f"{preset}_{'edited_' * bool(usual_s)}te",
+        help_text,
+        2,
+        300,
+        round(1e3 * (usual_s or model.echo_time_s)),
+        1,
     )
     return {"sequence": lambda: sequence, "echo_time_s": lambda: echo_ms() / 1e3}
 
@@ -65,9 +79,16 @@ def _sequence_controls(preset: str, model: TissueModel) -> dict[str, Callable[[]
 def expert_controls(preset: str, model: LineModel | TissueModel) -> dict[str, Any]:
     help_text = "The same seed gives the same noise. Another seed is another acquisition of the same sample."
     changes = {"seed": controls.number("Seed", "simulate_seed", help_text, 0, 10**9, 0, 1)}
-    lengths = [2**power for power in range(8, 12 if isinstance(model, PhantomModel) else 16)]
+    lengths = [
+        2**power
+        for power in range(8, 12 if isinstance(model, PhantomModel | EditedModel | SeriesModel) else 16)
+    ]
     help_text = "More points record for longer, which gives a finer spectrum and more noise."
     changes["points"] = controls.choice("Points", f"{preset}_points", help_text, lengths, model.points)
+    if isinstance(model, SeriesModel):
+        changes |= changing.expert_series_controls(preset, model)
+    if isinstance(model, EditedModel):
+        changes |= changing.expert_editing_controls(model)
     if isinstance(model, LineModel):
         help_text = "A late first sample turns each peak by an angle that grows with its frequency."
         begin_ms = controls.slider("First sample at (ms)", f"{preset}_begin", help_text, 0.0, 3.0, 0.0, 0.05)
@@ -93,7 +114,10 @@ def _tissue_controls(preset: str, model: TissueModel) -> dict[str, Any]:
         format="%.0f",
     )
     changes = {"water_amplitude": water}
-    if known_sequences()[st.session_state[f"{preset}_sequence"]].usual_refocusing_hz is not None:
+    if (
+        known_sequences()[st.session_state.get(f"{preset}_sequence", model.sequence)].usual_refocusing_hz
+        is not None
+    ):
         help_text = "Real refocusing pulses, often 1,200 Hz wide, cancel much of the lactate near 144 ms."
         bandwidth_hz = controls.number(
             "Pulse bandwidth (Hz)",
@@ -103,7 +127,7 @@ def _tissue_controls(preset: str, model: TissueModel) -> dict[str, Any]:
             None,
             100.0,
             format="%g",
-            placeholder="Ideal",
+            placeholder="Ideal" if model.refocusing_hz is None else f"{model.refocusing_hz:g}",
         )
         if bandwidth_hz is not None:
             changes["refocusing_hz"] = bandwidth_hz

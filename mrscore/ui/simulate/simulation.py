@@ -6,9 +6,13 @@ import numpy as np
 import streamlit as st
 
 from mrscore.core.digits import fixed, snr_text
+from mrscore.core.editing import EDIT
 from mrscore.core.scan import Scan, middle_fid
+from mrscore.core.series import entry_of, is_series
+from mrscore.measurement.bad_entries import strongest_entry
 from mrscore.measurement.quality import measure_quality
 from mrscore.plots.scene import Scene, curve_of, true_names
+from mrscore.plots.series import stacks_figure
 from mrscore.plots.spectra import fid_figure
 from mrscore.plots.style import BLUE, GREY
 from mrscore.sharing.workflow import Call
@@ -16,6 +20,7 @@ from mrscore.simulation.presets import PRESETS, simulate
 from mrscore.ui.shell import state
 from mrscore.ui.shell.output import chart, download_scan, download_table
 from mrscore.ui.shell.screen import Screen
+from mrscore.ui.simulate.changing import edited_scene, series_scene
 
 
 def simulated(preset: str, changes: dict[str, Any]) -> state.NamedScan:
@@ -45,6 +50,10 @@ def hand_on(screen: Screen, made: state.NamedScan) -> None:
 
 
 def simulation_scene(scan: Scan, width_factor: float) -> Scene:
+    if EDIT in scan.dims:
+        return edited_scene(scan, width_factor)
+    if is_series(scan):
+        return series_scene(scan, width_factor)
     voxel = middle_fid(scan)
     assert voxel.truth is not None
     clean = voxel.with_fid(voxel.truth.fid)
@@ -73,6 +82,9 @@ def simulation_scene(scan: Scan, width_factor: float) -> Scene:
 
 def signal_section(made: state.NamedScan) -> None:
     voxel = middle_fid(made.scan)
+    if is_series(made.scan):
+        voxel = entry_of(made.scan, strongest_entry(made.scan))
+        chart(stacks_figure({"The series": made.scan}), "Each row is one entry's real spectrum.", "stack")
     assert voxel.truth is not None
     how_to_read = (
         "The FID is what the scanner records: all lines ring together and fade, while the noise goes on."
@@ -81,5 +93,7 @@ def signal_section(made: state.NamedScan) -> None:
     with st.container(horizontal=True):
         download_scan(made.scan, f"simulated_{made.preset}", "Download the scan")
         truth = voxel.truth.lines if voxel.truth.metabolites is None else voxel.truth.metabolites
+        if made.scan.truth is not None and made.scan.truth.courses is not None:
+            truth = made.scan.truth.courses
         if truth is not None:
             download_table(truth, f"{made.preset}_truth", "Download the truth")

@@ -1,0 +1,49 @@
+"""A denoised series: all its spectra before and after, and what becomes of a fast change."""
+
+import streamlit as st
+
+from mrscore.core.digits import fixed
+from mrscore.denoising.denoise import Denoised
+from mrscore.denoising.smearing import CHANGE_SDS, Smearing, smearing
+from mrscore.plots.series import smearing_figure, stacks_figure
+from mrscore.ui.shell import state
+from mrscore.ui.shell.output import chart, download_scan, download_table, plain
+from mrscore.ui.shell.record import record
+
+
+def series_section(result: Denoised) -> None:
+    how_to_read = (
+        "Each row is one entry's real spectrum. A streak in what was removed is signal that was lost. "
+        "Quantify measures the raw series, since denoising ties the entries together."
+    )
+    chart(
+        stacks_figure({"Before": result.raw, "After": result.scan, "Removed": result.removed}),
+        how_to_read,
+        "stacks",
+    )
+    smearing_chart(result)
+    with st.container(horizontal=True):
+        download_scan(result.scan.with_cautions(*result.cautions), "denoised", "Download the denoised series")
+        download_table(result.table, "entries", "Download the gain of each entry")
+
+
+def smearing_in_words(result: Denoised) -> str:
+    if (smeared := _smearing(result)) is None:
+        return ""
+    return f"Of a small change that lasts for one entry, it keeps **{fixed(smeared.kept_percent, 0)} %**."
+
+
+def smearing_chart(result: Denoised) -> None:
+    if (smeared := _smearing(result)) is None:
+        return
+    st.markdown(smearing_in_words(result))
+    record().notes.append(smearing_in_words(result).replace("**", ""))
+    how_to_read = (
+        f"We raised {plain(smeared.peak)}, the weakest main peak, by {CHANGE_SDS} SDs of the noise in one entry, and "
+        "denoised again. Changes that are larger, or last longer, are kept better."
+    )
+    chart(smearing_figure(smeared), how_to_read, "smearing")
+
+
+def _smearing(result: Denoised) -> Smearing | None:
+    return state.remember("smearing", result.scan.digest, lambda: smearing(result))

@@ -1,0 +1,130 @@
+"""Simulations of more than one spectrum: an edited scan, and a series."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mrscore.core.digits import fixed
+from mrscore.core.editing import EDIT, ON, conditions_of, off_spectrum
+from mrscore.core.scan import Scan
+from mrscore.core.series import series_axis
+from mrscore.plots.scene import Scene, curve_of, true_names
+from mrscore.plots.style import BLUE, GREEN, GREY, ORANGE, RED
+from mrscore.preprocessing.preprocess import preprocess
+from mrscore.simulation.edited_scan import EditedModel
+from mrscore.simulation.series import ExerciseModel, SeriesModel
+from mrscore.ui.shell import controls
+
+_AS_SIMULATED: dict[str, Any] = {"kind": "edited", "shift_ppm": False, "delay_s": False, "phase_deg": False}
+
+
+def editing_controls(model: EditedModel) -> dict[str, Callable[[], float]]:
+    help_text = "How far the scanner's frequency moves during the scan. It moves the editing pulses too."
+    drift = controls.live_slider(
+        "Drift (Hz)", "edit_drift", help_text, -30.0, 30.0, model.drift_hz, 1.0, format="%.0f"
+    )
+    help_text = "They have to hit GABA's protons at 1.9 ppm, which are coupled to those under creatine."
+    position = controls.live_slider(
+        "Editing pulses at (ppm)", "edit_ppm", help_text, 1.0, 2.4, model.editing_ppm, 0.05, format="%.2f"
+    )
+    return {"drift_hz": drift, "editing_ppm": position}
+
+
+def expert_editing_controls(model: EditedModel) -> dict[str, Any]:
+    help_text = "Wider pulses forgive drift, but hit more of their neighbours."
+    width = controls.slider(
+        "Editing bandwidth (Hz)", "edit_hz", help_text, 30.0, 150.0, model.editing_hz, 5.0, format="%.0f"
+    )
+    help_text = "Macromolecules that are edited along with GABA, counted as GABA. Together they are GABA+."
+    co_edited = controls.slider(
+        "Co-edited (mM)", "edit_co_edited", help_text, 0.0, 4.0, model.co_edited_mm, 0.1
+    )
+    pairs = controls.slider(
+        "Pairs of shots", "edit_pairs", "Each pair is one OFF and one ON.", 2, 64, model.pairs, 2
+    )
+    return {"editing_hz": width, "co_edited_mm": co_edited, "pairs": pairs}
+
+
+def exercise_controls(model: ExerciseModel) -> dict[str, Callable[[], float]]:
+    help_text = (
+        "The time constant with which PCr comes back. It is longer in a muscle that is short of oxygen."
+    )
+    recovery = controls.live_slider(
+        "PCr recovery time (s)",
+        "exercise_recovery",
+        help_text,
+        10.0,
+        120.0,
+        model.recovery_s,
+        1.0,
+        format="%.0f",
+    )
+    help_text = "Hard work makes the muscle acid, which moves Pi towards PCr."
+    ph = controls.live_slider(
+        "Lowest pH", "exercise_ph", help_text, 6.2, 7.05, model.end_ph, 0.05, format="%.2f"
+    )
+    return {"recovery_s": recovery, "end_ph": ph}
+
+
+def expert_series_controls(preset: str, model: SeriesModel) -> dict[str, Any]:
+    help_text = "How far the scanner's frequency moves from the first entry to the last."
+    changes = {
+        "drift_hz": controls.slider(
+            "Drift (Hz)", f"{preset}_drift", help_text, -30.0, 30.0, 0.0, 1.0, format="%.0f"
+        )
+    }
+    if isinstance(model, ExerciseModel):
+        help_text = "The share of PCr that the exercise uses up. At 0 the muscle rests."
+        changes["depletion"] = controls.slider(
+            "Depletion", "exercise_depletion", help_text, 0.0, 0.8, model.depletion, 0.05
+        )
+    return changes
+
+
+def edited_scene(scan: Scan, width_factor: float) -> Scene:
+    aligned, plain = (preprocess(scan, align=align, **_AS_SIMULATED) for align in (True, False))
+    left = [
+        fixed(next(step.settings["residue_percent"] for step in each.history if step.name == EDIT), 1)
+        for each in (plain, aligned)
+    ]
+    curves = [
+        curve_of(off_spectrum(aligned), "OFF", GREY, 1.5),
+        curve_of(aligned.select(edit=conditions_of(aligned).index(ON)), "ON", BLUE, 1.5),
+        curve_of(plain.difference(), "ON − OFF, not aligned", RED, 1),
+        curve_of(aligned.difference(), "ON − OFF, aligned", GREEN, 2),
+    ]
+    return Scene(
+        f"In this simulated difference, creatine and choline should cancel. **{left[0]} %** of choline is left, "
+        f"or **{left[1]} %** once the shots are aligned.",
+        curves,
+        aligned.difference(),
+        scalogram_of="ON − OFF",
+        explanation="The editing pulses change only what is coupled to the protons that they hit. So GABA+ at 3.0 ppm "
+        "and Glx at 3.75 ppm stay in the difference, and NAA, which they hit too, points down.",
+        caption="Zoom in at 3 ppm, where GABA+ is left under creatine. In the scalogram, time runs upwards and brighter "
+        "is stronger.",
+        width_factor=width_factor,
+    )
+
+
+def series_scene(scan: Scan, width_factor: float) -> Scene:
+    """The first entry, and the one that differs most from it."""
+    assert scan.truth is not None
+    clean, time_s = scan.with_fid(scan.truth.fid), series_axis(scan).values
+    furthest = int(np.argmax(np.linalg.norm(clean.fid - clean.fid[0], axis=1)))
+    entry, when = scan.select(dynamic=furthest), f"{time_s[furthest]:g} s"
+    curves = [
+        curve_of(entry, f"With noise, at {when}", GREY, 1),
+        curve_of(clean.select(dynamic=furthest), f"Truth at {when}", BLUE, 2),
+        curve_of(clean.select(dynamic=0), "Truth at the start", ORANGE, 1.5, "dot"),
+    ]
+    return Scene(
+        f"This simulated series has **{len(time_s)} spectra**, one every {scan.repetition_time_s:g} s. "
+        f"It has changed most at {when}.",
+        curves,
+        entry,
+        names=true_names(entry),
+        width_factor=width_factor,
+        explanation="The truth is what a scanner without noise would record. The second tab below shows all spectra.",
+    )
