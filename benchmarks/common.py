@@ -7,9 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from mrscore.denoising.denoise import DENOISERS
+
 DATA = Path(os.environ.get("MRSCORE_TEST_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
 # Methods were tuned on seeds below this one, and are measured on seeds from it upwards.
 FRESH_SEED = 10_000
+FID_DENOISERS = {name: each for name, each in DENOISERS.items() if each.run is not None}
 
 
 def median_seconds(work, repeats=7):

@@ -9,8 +9,7 @@ import pandas as pd
 import mrscore as mrs
 from benchmarks import signals
 from benchmarks.ahmed import NOISE_LEVELS, mean_snr_db
-from benchmarks.common import DATA, FRESH_SEED, median_seconds, print_table
-from mrscore.denoising.denoise import DENOISERS
+from benchmarks.common import DATA, FID_DENOISERS, FRESH_SEED, median_seconds, print_table
 from mrscore.measurement.noise import estimate_noise
 from mrscore.preprocessing.alignment import PeakJudge, align
 from mrscore.simulation.acquisition import white_noise
@@ -54,7 +53,7 @@ def survey(make, runs, first_seed=FRESH_SEED):
     for level in SNR_LEVELS_DB:
         for run in range(runs):
             scan = make(first_seed + 1000 * (level + 5) + run, level)
-            for method in DENOISERS:
+            for method in FID_DENOISERS:
                 result, row = mrs.denoise(scan, method), {"level": level, "run": run, "method": method}
                 rows.append(row | {"where": "whole band", "true_db": result.true_gain_db} | vars(result.gain))
                 rows.append(
@@ -122,7 +121,7 @@ def length_rows():
     lengths = (26_214, 262_144)
     brains = [mrs.simulate("brain", points=points) for points in (2048, *lengths)]
     rows = []
-    for method in DENOISERS:
+    for method in FID_DENOISERS:
         usual, short, long = (cost(scan, method) for scan in brains)
         ringing_short, ringing_long = (cost(ringing(points), method) for points in (6553, 65_536))
         rows.append(
@@ -152,7 +151,7 @@ def main():
     ]
     print_table("The estimated gains; pairs 2 to 3 dB apart are ranked", rows)
     print(f"\nPure noise gave a peak in {invented_peaks(500)} of 500 runs.")
-    gains = {method: real_gain_db(method=method) for method in DENOISERS if method != "broadening"}
+    gains = {method: real_gain_db(method=method) for method in FID_DENOISERS if method != "broadening"}
     gains["best broadening"] = max(real_gain_db(method="broadening", width_hz=hz) for hz in range(2, 16))
     print_table(
         "Gain in dB on single real averages", [{name: round(gain, 1) for name, gain in gains.items()}]

@@ -17,11 +17,11 @@ import pandas as pd
 
 import mrscore as mrs
 from benchmarks.against_release import unpack_release
-from benchmarks.common import DATA, FRESH_SEED, print_table
+from benchmarks.common import DATA, FID_DENOISERS, FRESH_SEED, print_table
 from benchmarks.denoising import range_row
 from benchmarks.scans import open_scan
+from mrscore.core.editing import off_spectrum
 from mrscore.denoising.best_setting import at_best_setting
-from mrscore.denoising.denoise import DENOISERS
 from mrscore.measurement.noise import acquired_points, robust_level, tail_spectra
 from mrscore.simulation.acquisition import white_noise
 
@@ -34,7 +34,7 @@ _OPENERS = {
     "Varian, 4 T": lambda: open_scan("varian/4T_STEAM_TE4ms_human.fid"),
     "7 T": lambda: open_scan("nifti-7t/metab.nii.gz"),
     "7 T, raw": lambda: open_scan("nifti-7t/metab_raw.nii.gz"),
-    "MEGA-PRESS, OFF": lambda: mrs.load(DATA / "mega/mega_press_68ms.nii.gz"),
+    "MEGA-PRESS, OFF": lambda: off_spectrum(mrs.preprocess(mrs.load(DATA / "mega/mega_press_68ms.nii.gz"))),
     "A voxel of a grid": lambda: open_scan("mrsi-brain/brain_16x16.nii.gz").select(x=7, y=8, z=0),
     "Rat, 9.4 T": lambda: mrs.load(DATA / "bruker/57"),
     "Metabolites nulled": lambda: open_scan("philips/sub-01_ses-01_PRESS-Inverted_TI-600_raw-act_noID.SDAT"),
@@ -111,7 +111,7 @@ def survey(names, factors, seeds):
     rows = []
     for name, factor, seed in itertools.product(names, factors, seeds):
         each = trial(name, factor, seed)
-        for method, settings in (*((method, {}) for method in DENOISERS), *OTHER_SETTINGS):
+        for method, settings in (*((method, {}) for method in FID_DENOISERS), *OTHER_SETTINGS):
             result = mrs.denoise(each.scan, method, **settings)
             row = {"level": name, "run": (factor, seed), "method": f"{method} {settings or ''}".strip()}
             rows.append(row | {"true_db": each.gain_db(result.scan.fid)} | vars(result.peak_gain))
@@ -138,7 +138,7 @@ def main(commit="ac6e456"):
         gains = defaults.groupby("method")["true_db"].mean()
         tuned = {
             method: np.mean([each.gain_db(at_best_setting(each.scan, method).scan.fid) for each in trials])
-            for method in DENOISERS
+            for method in FID_DENOISERS
             if method != "auto"
         }
         others = pd.Series(tuned).combine(gains[list(tuned)], max)

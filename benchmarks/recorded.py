@@ -115,6 +115,11 @@ def results_of(name):
     results = {"samples": fingerprint(raw.fid), "prepared": fingerprint(scan.spectrum)}
     if scan.dims[:3] == ("x", "y", "z"):
         results |= grid_results(scan, is_preset)
+    elif is_preset and scan.dims:
+        fit = mrs.fit_basis(scan) if "edit" in scan.dims else mrs.quantify(scan)
+        results["denoise"] = fingerprint(mrs.denoise(scan).scan.fid)
+        results["fit"] = fingerprint(fit.table[["amplitude", "amplitude_sd"]].to_numpy(float))
+        results |= columns("kinetics", fit.kinetics, "value", "sd")
     else:
         results |= voxel_results(scan.select(**dict.fromkeys(scan.dims, 0)), is_preset)
     return {

@@ -9,13 +9,16 @@ from mrscore.formats.gathering import Source, only_scan, sources_at
 from mrscore.formats.source import as_text
 
 
-def find_scans(paths: list[Path], water: Path | None, scratch: Path) -> list[tuple[str, Source]]:
+def find_scans(
+    paths: list[Path], water: Path | None, scratch: Path, is_edited: bool = False
+) -> list[tuple[str, Source]]:
     """A path that gives no scan becomes a source with a problem, so that it is counted among the skipped."""
     scans: dict[Path, tuple[str, Source]] = {}
     for index, path in enumerate(paths):
         for source in _sources_or_problem(path, _new_folder(scratch / str(index))):
             scans.setdefault(_identity(source), (_label(source, path), _absolute(source)))
-    scans = _with_named_pairs(scans)
+    if is_edited:
+        scans = _with_named_pairs(scans)
     if water is None:
         return list(scans.values())
     if len(scans) > 1:
@@ -27,7 +30,7 @@ def find_scans(paths: list[Path], water: Path | None, scratch: Path) -> list[tup
 
 
 def _with_named_pairs(scans: dict[Path, tuple[str, Source]]) -> dict[Path, tuple[str, Source]]:
-    """ON and OFF files are one scan, also where each was named on its own."""
+    """ON and OFF files become one scan. Unless the sequence edits, a file that is named is a scan of its own."""
     alone = [source for _, source in scans.values() if source.partner is None and not source.problem]
     for source in with_partners(alone):
         if source.partner is not None:

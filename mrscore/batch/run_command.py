@@ -18,6 +18,7 @@ from mrscore.batch.stopping import scratch_folder, unwinding_on_signals
 from mrscore.batch.workers import run_all
 from mrscore.core.errors import InputError
 from mrscore.formats.gathering import Source
+from mrscore.simulation.pulse_sequence import edits
 
 ALL_DONE, SOME_SKIPPED, ALL_SKIPPED = 0, 1, 2
 _FILE_OPTIONS = ("settings", "basis", "profiles", "prior")
@@ -33,7 +34,7 @@ def run_command(options: dict[str, Any]) -> int:
     reports_folder = options.pop("reports")
     scheduler = options.pop("scheduler")
     with unwinding_on_signals(), scratch_folder() as scratch:
-        labels, sources = zip(*find_scans(paths, water, scratch), strict=True)
+        labels, sources = zip(*find_scans(paths, water, scratch, edits(options["sequence"])), strict=True)
         if out is not None:
             named = paths if water is None else [*paths, water]
             check_output(out, options["command"], named + _files_read(sources, options), len(sources))

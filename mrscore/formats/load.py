@@ -14,7 +14,7 @@ from mrscore.formats.assembly import MissingValuesError, assemble
 from mrscore.formats.gathering import only_scan, only_scan_among
 from mrscore.formats.reading import read_source
 from mrscore.formats.source import SCRATCH_PREFIX, Source
-from mrscore.simulation.pulse_sequence import check_sequence, known_sequences
+from mrscore.simulation.pulse_sequence import check_sequence, edits
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -81,12 +81,11 @@ def load(
         "refocusing_hz": refocusing_hz,
     }
     flip = check_flag("flip", flip)
-    is_edited = sequence is not None and known_sequences()[check_sequence(sequence)].is_edited
     with (
         tempfile.TemporaryDirectory(prefix=SCRATCH_PREFIX) as scratch,
         tempfile.TemporaryDirectory(prefix=SCRATCH_PREFIX) as water_scratch,
     ):
-        source = _source_at("path", path, Path(scratch), is_edited)
+        source = _source_at("path", path, Path(scratch), edits(sequence))
         if isinstance(water, Scan):
             return load_source(replace(source, water=None), given, flip, water)
         if water is not None:

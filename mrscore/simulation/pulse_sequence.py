@@ -55,6 +55,11 @@ def simulated_sequences() -> list[str]:
     return sorted(known_sequences())
 
 
+def edits(name: str | None) -> bool:
+    """Of a name that the user gave."""
+    return name is not None and known_sequences()[check_sequence(name)].is_edited
+
+
 def check_sequence(name: object) -> str:
     """Our spelling of a sequence that the user names, such as "semi-LASER" for "sLASER"."""
     return check_choice("The sequence", sequence_from_name(name) or name, simulated_sequences())

@@ -168,3 +168,35 @@ def test_the_users_scan_and_settings_come_back_after_a_demo(way_out, open_page):
         app.switch_page(PAGES["Simulate"][0]).run().switch_page(PAGES["Denoise"][0]).run()
     assert app.session_state["current_scan"].scan is own
     assert (app.selectbox("method").value, app.slider("wiener_g").value) == ("wiener", 1.5)
+
+
+def height_at(record, ppm, within=0.03):
+    at, heights = curve(record, "Fit")
+    near = heights[np.abs(at - ppm) < within]
+    return near[np.abs(near).argmax()]
+
+
+def test_editing_leaves_gaba_and_drift_spoils_it(steps):
+    off, on, difference, unaligned = steps("editing")
+    assert abs(height_at(on, 2.01)) < 0.2 * height_at(off, 2.01) and height_at(on, 3.0) > height_at(off, 3.0)
+    assert min(height_at(difference, 3.0, 0.08), height_at(difference, 3.75, 0.08)) > 3 * abs(
+        height_at(difference, 3.21)
+    )
+    left = [
+        next(s.settings["residue_percent"] for s in r.scan.history if s.name == "edit")
+        for r in (difference, unaligned)
+    ]
+    assert left[1] > 2 * left[0]
+
+
+def test_pcr_falls_and_recovers_while_pi_moves(steps):
+    rest, work, after = steps("exercise")
+    assert height_at(work, 0, 0.2) < 0.75 * min(height_at(rest, 0, 0.2), height_at(after, 0, 0.2))
+    assert height_at(work, 4.5, 0.2) > 2 * height_at(rest, 4.85, 0.3)
+    value, sd = after.tables["Kinetics"][0].set_index("name").loc["PCr recovery time (s)"]
+    assert value == pytest.approx(35, abs=2 * sd)
+
+
+def test_lactate_follows_pyruvate(steps):
+    early, late = (height_at(each, 183.2, 0.5) / height_at(each, 171, 0.5) for each in steps("pyruvate"))
+    assert early < 0.25 and late > 0.7

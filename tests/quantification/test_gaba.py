@@ -1,0 +1,68 @@
+"""GABA+ from edited scans."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import mrscore as mrs
+from benchmarks.editing import REAL, changes_percent, trial
+from mrscore.core.experiment import EditingPulses, Experiment
+from mrscore.simulation.editing import edited_gaba_area
+from mrscore.simulation.metabolites import water_signal
+from tests.helpers import codes
+
+
+def gaba_row(result):
+    return result.table.set_index("name").loc["GABA+"]
+
+
+def test_editing_gives_the_two_protons_of_a_weakly_coupled_triplet():
+    """At TE = 1 / 2J the outer lines, half of the two protons, are down in OFF and up in ON."""
+    at_high_field = Experiment(800.0, sequence="MEGA-PRESS", echo_time_s=0.068)
+    edited, missed = (
+        edited_gaba_area(replace(at_high_field, editing=EditingPulses(ppm, 200.0))) for ppm in (1.89, 7.5)
+    )
+    assert edited == pytest.approx(2, rel=0.1) and abs(missed) < 0.01
+
+
+def test_gaba_plus_is_right_among_shapes_and_pulses_that_the_fit_does_not_know():
+    runs = [trial(seed) for seed in range(100, 108)]
+    assert abs(np.mean([run["error"] for run in runs])) < 0.07
+    assert sum(run["holds"] for run in runs) >= 7 and not any(run["cautioned"] for run in runs)
+
+
+def test_gaba_plus_comes_in_millimolar_and_says_what_it_holds():
+    scan = mrs.simulate("mega_press", noise_sd=0.5)
+    true_mm = dict(scan.truth.metabolites.to_numpy())
+    water = mrs.Scan(
+        2 * 35880 * water_signal(scan.select(average=0, edit=0)), scan.dwell_s, scan.frequency_mhz
+    )
+    fit = mrs.fit_basis(mrs.preprocess(replace(scan, water=water), eddy_currents=False), relaxation_factor=1)
+    assert gaba_row(fit)["concentration_mm"] == pytest.approx(true_mm["GABA"] + true_mm["MM30co"], rel=0.1)
+    assert any("macromolecules" in note and "GABA+" in note for note in fit.assumptions)
+    assert np.allclose(fit.difference.data - fit.difference.fit, fit.difference.residual)
+
+
+def test_the_verdict_comes_and_goes_with_gaba():
+    scan = mrs.simulate("mega_press")
+    without = dict(scan.truth.metabolites.to_numpy()) | {"GABA": 0}
+    del without["MM30co"]
+    absent = mrs.simulate("mega_press", concentrations_mm=without, co_edited_mm=0)
+    verdicts = [gaba_row(mrs.detect(mrs.preprocess(each)))["verdict"] for each in (scan, absent)]
+    assert verdicts == ["present", "not detected"]
+
+
+def test_an_echo_time_that_does_not_edit_gets_a_caution():
+    assert "editing_echo_time" in codes(
+        mrs.fit_basis(mrs.preprocess(mrs.simulate("mega_press", echo_time_s=0.03)))
+    )
+
+
+def test_the_real_scan_has_gaba_and_keeps_it_when_spoiled(data):
+    scan = mrs.preprocess(mrs.load(REAL))
+    assert mrs.fit_basis(scan).table.set_index("name").loc["tNAA", "ratio_to_tcr"] == pytest.approx(
+        1.6, abs=0.2
+    )
+    assert gaba_row(mrs.detect(scan))["verdict"] == "present"
+    assert np.abs(changes_percent(2)).max() < 10
