@@ -22,13 +22,16 @@ ARGUMENTS = {
     "map_metabolites": "scan method basis progress settings",
     "plot": "x",
     "preprocess": "scan kind combine_coils average align drop_averages undo_broadening eddy_currents remove_water "
-    "remove_echoes shift_ppm delay_s phase_deg noise_sd",
+    "remove_echoes shift_ppm delay_s phase_deg noise_sd swap_edit block_size",
     "quantify": "scan method n_lines prior shape range_ppm window_hz",
     "save": "scan path",
     "simulate": "preset seed changes",
 }
 TYPES = ("Basis", "BasisFit", "Denoised", "Detection", "Gain", "Maps", "Quantified", "Scalogram")
-SHARED_FLAGS = "json out settings scheduler dwell-s frequency-mhz nucleus begin-s echo-time-s sequence refocusing-hz water flip"
+SHARED_FLAGS = (
+    "json out settings scheduler dwell-s frequency-mhz nucleus begin-s echo-time-s sequence refocusing-hz water flip "
+    "kind swap-edit block-size reports"
+)
 # A command's own flags, and the keys of its JSON rows.
 COMMANDS = {
     "info": (
@@ -61,10 +64,10 @@ RESULTS = {
         COMMANDS["denoise"][1],
         "scan raw removed gain held_out_gain true_gain_db peak_gain true_peak_gain_db",
     ),
-    "quantify": (COMMANDS["quantify"][1], "scan fit residual lines summary converged"),
+    "quantify": (COMMANDS["quantify"][1], "scan fit residual lines summary converged kinetics"),
     "fit_basis": (
         "name amplitude amplitude_sd sd_percent ratio_to_tcr ratio_to_tcr_sd mark",
-        "ppm data fit baseline residual curves notes converged",
+        "ppm data fit baseline residual curves notes converged difference kinetics",
     ),
     "detect": (COMMANDS["detect"][1], "notes"),
     "map_metabolites": (COMMANDS["mrsi"][1], "mask maps reliable quality scan notes"),

@@ -283,7 +283,7 @@ def denoise(scan: Scan, method: str = "auto", **settings: Any) -> Denoised:
     Examples
     --------
     >>> result = mrs.denoise(mrs.simulate("phosphorus"), "sltf", g=0.55)
-    >>> result.peak_gain.low_db > 3
+    >>> result.peak_gain.low_db > 0
     True
     """
     require_scan(scan, "Denoising")

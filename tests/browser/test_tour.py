@@ -99,7 +99,7 @@ def _(page, folder):
     assert page.get_by_test_id("stSidebar").get_by_role("radio", name="Healthy brain").is_checked()
 
 
-@step("**Denoise**", "SNR before and after")
+@step("**Denoise**", "SNR at the peaks before and after")
 def _(page, folder):
     switch_to(page, "Denoise")
     assert re.search(r"SNR from [\d.]+ to [\d.]+ dB", answer(page))
@@ -217,12 +217,35 @@ def _(page, folder):
     assert "2 scans are overlaid" in answer(page)
 
 
+@step("MEGA-PRESS for GABA", "**Quantify**", "**Spectrum**")
+def _(page, folder):
+    choose(page, "Switch to an example", "MEGA-PRESS for GABA")
+    switch_to(page, "Quantify")
+    assert "GABA+" in answer(page)
+    before = drawn(page)
+    press(page, "OFF", "radio")
+    assert drawn(page) != before
+
+
+@step("Calf exercise and recovery", "recovery time", "**Entry**")
+def _(page, folder):
+    choose(page, "Switch to an example", "Calf exercise and recovery")
+    assert re.search(r"PCr recovery time \(s\) is 3\d.* pH .* is 6\.[78]", answer(page))
+    assert page.get_by_text("Entry, at").count() == 1
+
+
+@step("**Denoise**", "across time", "fast change")
+def _(page, folder):
+    switch_to(page, "Denoise")
+    assert "lasts for one entry" in page.locator(".st-key-result").inner_text()
+
+
 @step("**Share and repeat**", "**Download a report**")
 def _(page, folder):
     press(page, "Share and repeat")
     with page.expect_download() as download:
         page.get_by_role("button", name="Download a report").first.click()
-    assert "2 scans are overlaid" in Path(download.value.path()).read_text("utf-8")
+    assert "Denoise: Calf exercise" in Path(download.value.path()).read_text("utf-8")
 
 
 def test_each_step_of_the_tour_does_what_it_says(home, tmp_path):

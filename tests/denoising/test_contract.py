@@ -7,13 +7,14 @@ from hypothesis import strategies as st
 
 import mrscore as mrs
 from benchmarks.denoising import start_gain_db
+from benchmarks.common import FID_DENOISERS
 from mrscore.denoising.denoise import DENOISERS
 from mrscore.denoising.lab import sweep_values
 from mrscore.denoising.snr import snr_db
 from mrscore.sharing.methods import methods_paragraph
 from tests.helpers import lines_scan
 
-pytestmark = pytest.mark.parametrize("method", DENOISERS)
+pytestmark = pytest.mark.parametrize("method", FID_DENOISERS)
 LINES = [(-210, 6, 0.08), (35, 4j, 0.05)]
 SCAN = lines_scan(LINES, noise_sd=1)
 

@@ -1,6 +1,6 @@
 import mrscore as mrs
 from mrscore.ui.shell.frame import PAGES
-from mrscore.denoising.denoise import DENOISERS
+from benchmarks.common import FID_DENOISERS
 from mrscore.sharing.report import html_report
 
 
@@ -38,7 +38,7 @@ def test_one_click_compares_all_methods_and_one_of_them_can_be_used(open_page):
         app.session_state["denoise_tab"] = "Compare"
         app.button(button).click().run()
     ranked, _ = app.session_state["record"].tables["All methods"]
-    assert len(ranked) == len(DENOISERS) and set(ranked["verdict"]) == {"Helps"}
+    assert len(ranked) == len(FID_DENOISERS) and set(ranked["verdict"]) == {"Helps"}
     assert app.selectbox("method").value == "packets"
     assert f"Wavelet packets: threshold g {app.slider('packets_g').value:g}" in " ".join(ranked["settings"])
 

@@ -99,6 +99,7 @@ def test_averages_that_drift_are_not_taken_for_editing():
 
 def test_no_public_scan_with_averages_is_taken_for_an_edited_one(data):
     scans = [scan for scan in map(open_scan, BRAINS | OTHERS) if "average" in scan.dims]
+    scans.append(mrs.load(data / "bruker/57"))
     assert len(scans) >= 4
-    for scan in (*scans, mrs.load(data / "bruker/57")):
+    for scan in scans:
         assert "edit" not in mrs.preprocess(scan).dims

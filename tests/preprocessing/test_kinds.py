@@ -94,7 +94,6 @@ def test_one_singlet_is_never_taken_for_a_known_peak(name, shift_ppm):
 @pytest.mark.parametrize(
     ("trouble", "kind", "code"),
     [
-        ("edited", "edited", "edited"),
         ("add and subtract", "add_subtract", "add_subtract"),
         ("mirrored", "metabolites", "mirrored"),
     ],
@@ -102,6 +101,12 @@ def test_one_singlet_is_never_taken_for_a_known_peak(name, shift_ppm):
 def test_series_and_mirrored_scans_are_named(trouble, kind, code, seed):
     scan = mrs.preprocess(Brain(seed).scan([trouble]))
     assert scan.kind == kind and code in codes(scan)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_edited_rows_are_named_and_kept_as_on_and_off(seed):
+    scan = mrs.preprocess(Brain(seed).scan(["edited"]))
+    assert scan.kind == "edited" and sorted(scan.coords["edit"]["edit_condition"]) == ["OFF", "ON"]
 
 
 @pytest.mark.parametrize(("factor", "is_wrong"), [(1, False), (1 / 16, True), (1 / 40, True), (16, True)])
@@ -140,7 +145,6 @@ def test_no_sound_public_brain_is_cautioned(name, data):
         ("bruker/57", "water"),
         ("philips/*Inverted*act_noID.SDAT", "macromolecules"),
         ("macromolecules/*.fid", "macromolecules"),
-        ("mega/*.nii.gz", "edited"),
         ("siemens/SVS_XA60.dcm", "unknown"),
     ],
 )

@@ -64,9 +64,9 @@ def test_the_time_constant_and_its_sd_are_those_of_a_general_fit():
 
 
 def test_the_recovery_time_and_the_amplitudes_lie_within_their_intervals():
-    runs = [recovery_trial(seed) for seed in range(100, 110)]
-    assert abs(np.mean([run["error"] for run in runs])) < 0.07
-    assert sum(run["holds"] for run in runs) >= 9 and sum(run["pH holds"] for run in runs) >= 8
+    runs = [recovery_trial(seed) for seed in range(100, 120)]
+    assert abs(np.mean([run["error"] for run in runs])) < 0.05
+    assert sum(run["holds"] for run in runs) >= 17 and sum(run["pH holds"] for run in runs) >= 17
     assert 0.92 < np.mean([run["amplitudes hold"] for run in runs]) < 0.98
 
 

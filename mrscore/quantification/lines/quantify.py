@@ -77,7 +77,8 @@ def quantify(
     ['PCr', 'γ-ATP']
     """
     require_scan(scan, "Quantification")
-    if is_series(scan) and check_choice("method", method, METHODS) == "auto":
+    check_choice("method", method, METHODS)
+    if is_series(scan) and method == "auto":
         options: dict[str, Any] = {
             "n_lines": n_lines,
             "shape": shape,
@@ -87,7 +88,6 @@ def quantify(
         return quantify_series(scan, partial(_fit_of_mean, prior=prior, **options))
     scan = one_spectrum(scan)
     require_single_fid(scan, "Quantification" if method == "auto" else "Peeling lines one by one")
-    check_choice("method", method, METHODS)
     check_choice("shape", shape, SHAPES)
     if n_lines is not None:
         n_lines = check_count("n_lines", n_lines, 1, min(MAX_LINES, scan.points // _MIN_POINTS_A_LINE))
