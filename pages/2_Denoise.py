@@ -11,7 +11,7 @@ from mrscore.ui.denoise.comparison import comparison_section, denoised, noisier,
 from mrscore.ui.denoise.experiments import sweep_section, trust_section
 from mrscore.ui.denoise.plane import plane_section
 from mrscore.ui.denoise.result import SCALOGRAMS, denoising_scene, peak_changes_panel, result_section
-from mrscore.ui.denoise.series import series_section, smearing_in_words
+from mrscore.ui.denoise.series import across_or_alone, series_section, smearing_in_words
 from mrscore.ui.shell import controls, state
 from mrscore.ui.shell.opening import keep_open
 from mrscore.ui.shell.record import called, record
@@ -27,7 +27,7 @@ with page("Denoise", PURPOSE) as screen:
         titles = {name: each.title for name, each in denoisers_for(raw).items()}
         help_text = "How signal is told from noise. Automatic is the best start."
         method = controls.choice("Method", "method", help_text, titles)
-        st.caption(DENOISERS[method].summary)
+        st.caption(DENOISERS[method].summary + across_or_alone(method) * work.is_series)
         declared = DENOISERS[method].settings
         settings = {
             s.name: controls.setting_widget(s, method, is_live=True) for s in declared if not s.expert

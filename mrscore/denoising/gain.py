@@ -26,8 +26,8 @@ _MIN_HELD_OUT_POINTS = 8
 # The model of the reference's own error. Energies are in noise variances. All of it was calibrated on simulated
 # spectra and on real brains with added noise, so that the range holds the true gain 19 times in 20.
 _ERROR_A_FREEDOM = 0.85
-# The doubt about that error, as the logarithm of a factor.
-_MODEL_DOUBT = 0.28
+# The doubt about that error, as the logarithm of a factor. A series may hide faint changes, and has more.
+_MODEL_DOUBT, _SERIES_DOUBT = 0.28, 0.42
 # The energy of lines too weak to be seen: a little in any spectrum, and more in one whose own energy is small.
 _UNSEEN_ENERGY = 2
 _UNSEEN_ENERGY_IF_WEAK = 25
@@ -90,7 +90,7 @@ def estimate_gain(raw: Scan, fid: ComplexArray, band: BoolArray | None = None) -
     """
     if np.allclose(fid, raw.fid, rtol=0, atol=1e-9 * np.abs(raw.fid).max()):
         return Gain(0.0, 0.0, 0.0)
-    return _gain(*_in_band(raw, fid, band))
+    return _gain(*_in_band(raw, fid, band), _SERIES_DOUBT if raw.dims else _MODEL_DOUBT)
 
 
 def entry_gains(raw: Scan, fids: ComplexArray, band: BoolArray | None = None) -> list[Gain]:
@@ -98,7 +98,7 @@ def entry_gains(raw: Scan, fids: ComplexArray, band: BoolArray | None = None) ->
     spectra, freedom, points = _in_band(raw, fids, band)
     count = spectra.shape[1]
     return [
-        _gain(spectra[:, index], freedom / count, points / count, 1 / count)
+        _gain(spectra[:, index], freedom / count, points / count, _SERIES_DOUBT, 1 / count)
         if changed
         else Gain(0.0, 0.0, 0.0)
         for index, changed in enumerate(~np.isclose(spectra[0], spectra[1]).all(axis=1))
@@ -119,7 +119,7 @@ def _in_band(raw: Scan, fid: ComplexArray, band: BoolArray | None) -> tuple[Comp
     return spectra, max(float(reference.freedom[inside].sum()), 0.0), float(points)
 
 
-def _gain(spectra: ComplexArray, freedom: float, points: float, share: float = 1.0) -> Gain:
+def _gain(spectra: ComplexArray, freedom: float, points: float, doubt: float, share: float = 1.0) -> Gain:
     """`share` is that of a series which these spectra are."""
     data, result, signal = spectra
     residual, distance, strength = energy(data - signal), energy(result - signal), energy(signal)
@@ -128,7 +128,7 @@ def _gain(spectra: ComplexArray, freedom: float, points: float, share: float = 1
     excess = residual + freedom - 2 * points
     missed = max(excess - _NOISE_MARGIN_A_ROOT_POINT * np.sqrt(points), 0)
     expected_error = _ERROR_A_FREEDOM * freedom + share * _unseen_energy(strength / share) + missed
-    error_doubt = np.sqrt(2 / expected_error + _MODEL_DOUBT**2)
+    error_doubt = np.sqrt(2 / expected_error + doubt**2)
     reference_error = expected_error * np.exp(error_doubt * _ERROR_DRAWS)
 
     # The two errors can add or cancel, most of all where `fid` differs from the reference in the peaks themselves.

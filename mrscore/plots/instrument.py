@@ -72,7 +72,7 @@ def picture_of(scene: Scene, range_ppm: tuple[float, float]) -> Picture:
     if scene.evidence is not None:
         return evidence_picture(scene.evidence, scene.scan)
     framing = framing_of(scene.raw or scene.scan, range_ppm, scene.width_factor)
-    return morlet_picture(scene.scan, framing, scene.names)
+    return morlet_picture(scene.scan, framing, scene.line_names)
 
 
 def instrument(scene: Scene, view: View, title: str) -> Instrument:
@@ -91,8 +91,10 @@ def instrument(scene: Scene, view: View, title: str) -> Instrument:
         _ridge_names(labelled, picture),
         *_decay_traces(scene, picture, range_ppm, picked_ppm),
     ]
-    if scene.names is not None:
-        labels = _apart([*labels, *(each for each in scene.names if each[0] not in dict(labels))], range_ppm)
+    if scene.line_names is not None:
+        labels = _apart(
+            [*labels, *(each for each in scene.line_names if each[0] not in dict(labels))], range_ppm
+        )
     layout = _layout(scene, view, picture, range_ppm, title)
     place = f"{fixed(picked_ppm, decimals_for(np.ptp(range_ppm), 3))} ppm"
     name = as_text(picked.name[:_LEGEND_LETTERS]) if picked and picked.name else "the line"

@@ -16,6 +16,7 @@ from mrscore.detection.ridge_evidence import RidgeEvidence
 PARTS: dict[str, Callable[[ComplexArray], FloatArray]] = {"Real": np.real, "Magnitude": np.abs}
 # A zoom keeps at least so many points of the spectrum in view.
 _FEWEST_POINTS = 8
+_IN_A_DIFFERENCE = (("GABA+", 3.01), ("Glx", 3.75), ("NAA", 2.01), ("MM", 0.93))
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,12 @@ class Scene:
             covered = self.evidence.row_ppm(self.scan)
             low, high = max(covered.min(), self.scan.ppm[-1]), min(covered.max(), self.scan.ppm[0])
         return _within(self.scan, (low, high)) or usual_range_ppm(self.scan)
+
+    @property
+    def line_names(self) -> Sequence[tuple[str, float]] | None:
+        """In a difference, position alone would call GABA+ creatine."""
+        is_difference = self.scan.kind == "difference" and self.evidence is None
+        return _IN_A_DIFFERENCE if self.names is None and is_difference else self.names
 
     def range_ppm(self, view: View) -> tuple[float, float]:
         return view.range_ppm(self.scan, self.home_ppm)

@@ -8,9 +8,11 @@ import plotly.graph_objects as go
 from plotly.colors import hex_to_rgb
 
 from mrscore.core.digits import common_unit
+from mrscore.core.lineshapes import decay
 from mrscore.core.scan import Scan
 from mrscore.core.series import series_axis, with_finite_samples
 from mrscore.denoising.smearing import Smearing
+from mrscore.measurement.landmarks import typical_linewidth_hz
 from mrscore.plots.amounts import SDS_IN_AN_INTERVAL
 from mrscore.plots.scene import usual_range_ppm
 from mrscore.plots.style import (
@@ -40,7 +42,10 @@ def courses_figure(scan: Scan, found: Kinetics, height: int, with_stack: bool = 
     traces: list[dict[str, Any]] = []
     for name, colour in zip(names, SERIES, strict=False):
         at, values, sd = found.courses[name]
-        traces += _with_interval(Course(at, values / unit, sd / unit), name, colour)
+        # Steady lines would bury those that change.
+        is_shown = name in found.changing or not found.changing
+        own = _with_interval(Course(at, values / unit, sd / unit), name, colour)
+        traces += [each | {"visible": is_shown or "legendonly"} for each in own]
         if curve := found.curves.get(name):
             fine = np.linspace(max(curve.start, at[0]), at[-1], 200)
             traces.append(line(fine, curve(fine) / unit, f"{name}, fitted", colour, 2.5, showlegend=False))
@@ -49,10 +54,13 @@ def courses_figure(scan: Scan, found: Kinetics, height: int, with_stack: bool = 
         traces += [
             each | {"yaxis": "y2", "showlegend": False} for each in _with_interval(found.ph, "pH", GREY)
         ]
-        panels.append((axis("pH"), 1.0))
+        panels.append((axis("pH", nticks=4), 1.0))
     layout: dict[str, Any] = {}
     if with_stack:
-        stack, size = _stack(scan)
+        broadened = with_finite_samples(scan).fid * decay(
+            scan.time_s - scan.begin_s, typical_linewidth_hz(scan)
+        )
+        stack, size = _stack(scan.with_fid(broadened))
         traces.append(
             stack
             | {"x": stack["y"], "y": stack["x"], "z": stack["z"].T / size, "yaxis": f"y{len(panels) + 1}"}
@@ -89,7 +97,7 @@ def _with_interval(course: Course, name: str, colour: str) -> list[dict[str, Any
     dots = {"type": "scatter", "mode": "markers", "x": course.at, "y": course.values, "name": as_text(name)}
     return [
         each | {"legendgroup": as_text(name)}
-        for each in (band, dots | {"marker": {"color": colour, "size": 4}})
+        for each in (band, dots | {"marker": {"color": colour, "size": 5}})
     ]
 
 

@@ -100,7 +100,7 @@ def fit_kinetics(
     for top, bottom in facts.area_ratios:
         if top in courses and bottom in found.changing:
             (above, above_sd), (below, below_sd) = (_area(courses[each]) for each in (top, bottom))
-            found.values[f"{top}/{bottom}, by area"] = (
+            found.values[f"{top}/{bottom} by area"] = (
                 above / below,
                 np.hypot(above_sd, above * below_sd / below) / below,
             )

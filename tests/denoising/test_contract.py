@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mrscore as mrs
-from benchmarks.denoising import start_gain_db
 from benchmarks.common import FID_DENOISERS
+from benchmarks.denoising import start_gain_db
 from mrscore.denoising.denoise import DENOISERS
 from mrscore.denoising.lab import sweep_values
 from mrscore.denoising.snr import snr_db

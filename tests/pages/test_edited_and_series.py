@@ -9,7 +9,7 @@ import pytest
 import mrscore as mrs
 from mrscore.sharing.workflow import as_python
 from tests.helpers import has_main_figure, noise
-from tests.pages.test_demos import press
+from tests.pages.test_demos import curve, press
 
 
 def functional():
@@ -41,7 +41,7 @@ def test_each_page_shows_a_result_that_its_python_repeats(open_page, page, name,
 @pytest.mark.parametrize("view", ["Difference", "OFF", "ON"])
 def test_each_condition_has_its_own_fit(open_page, view):
     record = shown(open_page("Quantify", SCANS["edited"](), **{"condition@": view}))
-    curves = {trace.name: np.asarray(trace.y) for trace in record.figures[0][0].data[:4]}
+    curves = {name: curve(record, name)[1] for name in ("Scan", "Fit")}
     assert "GABA+" in record.answer and (curves["Fit"].min() < -curves["Fit"].max()) == (view == "Difference")
     assert np.ptp(curves["Fit"]) == pytest.approx(np.ptp(curves["Scan"]), rel=0.15)
 

@@ -8,8 +8,8 @@ import pytest
 import mrscore as mrs
 from benchmarks.editing import REAL, changes_percent, trial
 from mrscore.core.experiment import EditingPulses, Experiment
+from mrscore.core.lineshapes import decay
 from mrscore.simulation.editing import edited_gaba_area
-from mrscore.simulation.metabolites import water_signal
 from tests.helpers import codes
 
 
@@ -35,9 +35,7 @@ def test_gaba_plus_is_right_among_shapes_and_pulses_that_the_fit_does_not_know()
 def test_gaba_plus_comes_in_millimolar_and_says_what_it_holds():
     scan = mrs.simulate("mega_press", noise_sd=0.5)
     true_mm = dict(scan.truth.metabolites.to_numpy())
-    water = mrs.Scan(
-        2 * 35880 * water_signal(scan.select(average=0, edit=0)), scan.dwell_s, scan.frequency_mhz
-    )
+    water = mrs.Scan(2 * 35880 * decay(scan.time_s, 7) + 0j, scan.dwell_s, scan.frequency_mhz)
     fit = mrs.fit_basis(mrs.preprocess(replace(scan, water=water), eddy_currents=False), relaxation_factor=1)
     assert gaba_row(fit)["concentration_mm"] == pytest.approx(true_mm["GABA"] + true_mm["MM30co"], rel=0.1)
     assert any("macromolecules" in note and "GABA+" in note for note in fit.assumptions)

@@ -98,7 +98,7 @@ def test_errors_of_a_denoised_series_are_those_of_the_raw_one():
 def test_pyruvate_gives_the_true_ratio_of_areas():
     scan = mrs.simulate("pyruvate")
     areas = scan.truth.courses.groupby("name")["amplitude"].sum()
-    value, sd = figures(mrs.quantify(mrs.preprocess(replace(scan, truth=None))))["Lactate/Pyruvate, by area"]
+    value, sd = figures(mrs.quantify(mrs.preprocess(replace(scan, truth=None))))["Lactate/Pyruvate by area"]
     assert value == pytest.approx(areas["Lactate"] / areas["Pyruvate"], abs=3 * sd) and sd < 0.05 * value
 
 

@@ -3,12 +3,17 @@
 import streamlit as st
 
 from mrscore.core.digits import fixed
-from mrscore.denoising.denoise import Denoised
+from mrscore.denoising.denoise import DENOISERS, Denoised
 from mrscore.denoising.smearing import CHANGE_SDS, Smearing, smearing
 from mrscore.plots.series import smearing_figure, stacks_figure
 from mrscore.ui.shell import state
 from mrscore.ui.shell.output import chart, download_scan, download_table, plain
 from mrscore.ui.shell.record import record
+
+
+def across_or_alone(method: str) -> str:
+    is_across = DENOISERS[method].run_series is not None
+    return " It works across the series." if is_across else " It takes each entry of the series alone."
 
 
 def series_section(result: Denoised) -> None:

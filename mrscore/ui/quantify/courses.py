@@ -26,9 +26,7 @@ _COLUMNS: Columns = {
     "ratio_to_tcr_sd": ("± SD", 2),
     "mark": ("Mark", TEXT),
 }
-_HOW_TO_READ = (
-    "A dot an entry, with its 95 % interval shaded. Thick lines are the fitted recoveries or decays."
-)
+_HOW_TO_READ = "A dot an entry, with its 95 % interval shaded. Lines are fitted exponentials. Click a faint name to show it."
 _MOST_STATED, _MOST_METRICS = 2, 4
 
 
@@ -51,7 +49,9 @@ def courses_section(scan: Scan, found: Kinetics) -> None:
     for start in range(0, len(values), _MOST_METRICS):
         for column, (name, value) in zip(st.columns(_MOST_METRICS), values[start:], strict=False):
             column.metric(plain(name), with_sd(*value))
-    how_to_read = f"{_HOW_TO_READ} At the bottom are the spectra themselves, one upright strip an entry."
+    how_to_read = (
+        f"{_HOW_TO_READ} At the bottom are the spectra, slightly broadened, one upright strip an entry."
+    )
     chart(courses_figure(scan, found, height=620), how_to_read, "courses")
     if values:
         download_table(found.table, "kinetics", "Download these figures")

@@ -16,7 +16,7 @@ from mrscore.simulation.edited_scan import EditedModel
 from mrscore.simulation.series import ExerciseModel, SeriesModel
 from mrscore.ui.shell import controls
 
-_AS_SIMULATED: dict[str, Any] = {"kind": "edited", "shift_ppm": False, "delay_s": False, "phase_deg": False}
+_AS_SIMULATED: dict[str, Any] = {"kind": "edited", "delay_s": False, "phase_deg": False}
 
 
 def editing_controls(model: EditedModel) -> dict[str, Callable[[], float]]:
