@@ -212,12 +212,19 @@ def _turn(course: Course, is_dip: bool | None) -> float:
 
 def _add_ph(found: Kinetics, ph: Course, turn: float, axis: SeriesAxis) -> None:
     """Where a straight line from before the turn meets one from after it. A mean would cut the corner."""
-    reach = (_PH_ENTRIES + 0.1) * np.median(np.abs(np.diff(axis.values)))
+    spacing = np.median(np.abs(np.diff(axis.values)))
+    reach = (_PH_ENTRIES + 0.1) * spacing
     at, values, sd = (each[np.abs(ph.at - turn) <= reach] for each in ph)
     design = np.column_stack([np.ones(len(at)), np.minimum(at - turn, 0), np.maximum(at - turn, 0)])
     if len(at) > _PH_ENTRIES:
-        weights = np.linalg.pinv(design / sd[:, None])[0]
-        found.values["pH at the end of exercise"] = weights @ (values / sd), float(np.linalg.norm(weights))
+        weights = np.linalg.pinv(design / sd[:, None])
+        level, *slopes = weights @ (values / sd)
+        # The turn is known to about one entry, in which the pH moves on.
+        from_turn = np.abs(slopes).max() * spacing
+        found.values["pH at the end of exercise"] = (
+            level,
+            float(np.hypot(np.linalg.norm(weights[0]), from_turn)),
+        )
 
 
 def _area(course: Course) -> tuple[float, float]:

@@ -140,3 +140,12 @@ def test_functional_mrs_follows_the_metabolite_that_changes():
     courses = fit.table.pivot(index="dynamic", columns="name", values="amplitude")
     change = courses[6:].mean() - courses[:6].mean()
     assert change["Lac"] == pytest.approx(2, abs=0.35) and abs(change["tNAA"]) < 0.25
+
+
+def test_the_many_overlapping_lines_of_a_brain_can_be_followed():
+    brain = mrs.simulate("brain", noise_sd=0)
+    scan = brain.with_fid(brain.fid + 4 * noise((60, brain.points)), dims=("dynamic",), truth=None)
+    result = mrs.quantify(mrs.preprocess(scan))
+    creatine = result.table.query("name == 'Cr'")
+    assert result.converged and result.kinetics.empty
+    assert creatine["amplitude"].std() == pytest.approx(creatine["amplitude_sd"].mean(), rel=0.35)

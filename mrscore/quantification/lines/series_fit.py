@@ -90,7 +90,7 @@ def quantify_series(series: Scan, fit_one: Callable[[Scan], Quantified]) -> Quan
     )
     notes += [*mean.fit_notes, _SHARED, *kinetics.notes]
     if groups.faint:
-        notes.append(f"Too faint to follow, and left out: {', '.join(groups.faint)}.")
+        notes.append(f"Too uncertain to follow, and left out: {', '.join(groups.faint)}.")
     of_mean = [each for each in mean.cautions if each.code not in _OF_THE_MEAN_ONLY]
     cautions = merged(
         [] if fit.converged else [_NOT_CONVERGED], kinetics.cautions, of_mean, bad_entry_cautions(scan)

@@ -73,6 +73,12 @@ def groups_of(mean: Quantified) -> Groups:
     if len(others):
         shapes = np.vstack([shapes, line_signals(others.assign(amplitude=1.0), mean.scan)])
     width_hz = np.concatenate([rows["linewidth_hz"], others["linewidth_hz"]])
+    # Lines that overlap can be uncertain one by one, and large together. Beside a mover they could stand in for it.
+    if mover is None and (rest := mean.members[~is_kept].sum(axis=0) @ signals).any():
+        shapes, width_hz = (
+            np.vstack([shapes, rest / np.abs(rest).max()]),
+            np.append(width_hz, np.median(width_hz)),
+        )
     faint = [
         name
         for name, peak in zip(table["name"][~is_kept], np.array(peaks)[~is_kept], strict=True)
