@@ -6,7 +6,7 @@ import pytest
 import mrscore as mrs
 from benchmarks import real_brains
 from benchmarks.common import FRESH_SEED
-from benchmarks.denoising import range_row
+from benchmarks.denoising import range_row, ringing
 from mrscore.denoising.best_setting import at_best_setting
 from mrscore.denoising.estimates import probed
 from mrscore.denoising.lab import ranking
@@ -83,3 +83,9 @@ def test_the_part_with_the_signal_keeps_weak_lines_and_late_echoes():
     assert signal_points(short + lines_fid([(-80, 0.1, 100)], points), 1024) == points
     echo = 3 * np.exp(-(((np.arange(points) - 20_000) / 40) ** 2))
     assert 20_100 < signal_points(short + echo, 1024) < points
+
+
+def test_wiener_leaves_no_seam_in_a_signal_that_lasts():
+    scan = ringing(20_000)
+    error = np.abs(mrs.denoise(scan, "wiener").scan.fid - scan.truth.fid) ** 2
+    assert error.reshape(-1, 100).mean(axis=1).max() < 0.25 * 2 * scan.truth.noise_sd**2

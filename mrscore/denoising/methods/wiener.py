@@ -32,6 +32,7 @@ _UPDATE_EXPONENT = 1.5
 # Above the first power, the rounding errors of single precision would reach the noise. The second caps them in double.
 _MAX_SINGLE_PRECISION_POWER = 1e4
 _MAX_POWER = 1e9
+_LONGEST_PIECE_POINTS, _OVERLAP_POINTS = 8192, 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,8 +105,23 @@ def wiener_filter(fid: ComplexArray, g: float = 1.0) -> ComplexArray:
     return np.asarray(np.sum(stretches.windows * filtered, axis=0))
 
 
+def _in_pieces(fid: ComplexArray, g: float) -> ComplexArray:
+    """The model's size grows faster than the FID. So a long one is cut into pieces, which fade into each other."""
+    count = math.ceil((len(fid) - _OVERLAP_POINTS) / (_LONGEST_PIECE_POINTS - _OVERLAP_POINTS))
+    if count <= 1:
+        return wiener_filter(fid, g)
+    filtered, fade_in = np.zeros_like(fid), np.linspace(0, 1, _OVERLAP_POINTS)
+    for start in np.linspace(0, len(fid) - _LONGEST_PIECE_POINTS, count).astype(int):
+        piece = wiener_filter(fid[start : start + _LONGEST_PIECE_POINTS], g)
+        if start:
+            earlier = filtered[start : start + _OVERLAP_POINTS]
+            piece[:_OVERLAP_POINTS] = earlier + fade_in * (piece[:_OVERLAP_POINTS] - earlier)
+        filtered[start : start + len(piece)] = piece
+    return filtered
+
+
 def run(scan: Scan, g: float) -> Stages:
-    fid = scan.fid if g == 0 else wiener_filter(scan.fid, g)
+    fid = scan.fid if g == 0 else _in_pieces(scan.fid, g)
     return [("Wiener", fid)]
 
 
