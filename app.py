@@ -3,7 +3,7 @@
 import streamlit as st
 
 from mrscore.ui.shell.frame import page
-from mrscore.ui.home.demos import DEMOS
+from mrscore.ui.home.demos import DEMOS, GROUPS
 from mrscore.ui.home.library import library_section, overlaid_scene, overlay_control
 from mrscore.ui.home.welcome import reading_section, welcome_scene
 from mrscore.ui.shell import state
@@ -21,11 +21,10 @@ with page(
         overlaid = overlay_control(work)
         width_factor = wavelet_width_control()
         st.markdown("**Simulated demos**")
-        stories = st.container(gap="xsmall")
-        help_text = "The experiments of the four papers that mrscore builds on, to repeat and vary."
-        papers = st.popover("The four papers", width="stretch", help=help_text)
+        places = {"": st.container(gap="xsmall")}
+        places |= {group: st.popover(group, width="stretch", help=text) for group, text in GROUPS.items()}
         for name, demo in DEMOS.items():
-            place = papers if demo.is_from_a_paper else stories
+            place = places[demo.group]
             place.button(demo.title, width="stretch", on_click=start_demo, args=(name,), help=demo.teaser)
         st.caption("For research and teaching, not for diagnosis.")
     screen.show(lambda: overlaid_scene(welcome_scene(work, width_factor()), work, overlaid))

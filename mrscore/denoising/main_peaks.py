@@ -71,8 +71,8 @@ def main_peaks(scan: Scan) -> Peaks:
     shapes = height.conj() * np.exp(-np.pi * lines.width_hz[:, None] * scan.time_s)
     has_signal = np.abs(height @ signal) * np.abs(area @ signal) > 0
     names = list(itertools.compress(lines.names, has_signal))
-    height, area = (each[has_signal] / (each[has_signal] @ signal)[:, None] for each in (height, area))
-    return Peaks(names, signal, height, area, shapes[has_signal])
+    of_height, of_area = (each[has_signal] / (each[has_signal] @ signal)[:, None] for each in (height, area))
+    return Peaks(names, signal, of_height.astype(complex), of_area.astype(complex), shapes[has_signal])
 
 
 def peak_changes(raw: Scan, fid: ComplexArray) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from mrscore.core.cautions import Caution
 from mrscore.core.digits import with_sd
 from mrscore.core.nuclei import Nucleus
 from mrscore.core.series import SeriesAxis
+from mrscore.quantification.summary import Summary
 
 # The chance that noise passes for a change, shared among all courses of a series.
 _FALSE_ALARM = 0.005
@@ -49,21 +50,13 @@ class Exponential(NamedTuple):
 
 
 @dataclass
-class Kinetics:
+class Kinetics(Summary):
     """`changing` names the courses that change beyond their noise."""
 
     courses: dict[str, Course] = field(default_factory=dict)
     ph: Course | None = None
-    values: dict[str, tuple[float, float]] = field(default_factory=dict)
     curves: dict[str, Exponential] = field(default_factory=dict)
     changing: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    cautions: list[Caution] = field(default_factory=list)
-
-    @property
-    def table(self) -> pd.DataFrame:
-        rows = [(name, value, sd) for name, (value, sd) in self.values.items()]
-        return pd.DataFrame(rows, columns=["name", "value", "sd"])
 
     @property
     def sentences(self) -> list[str]:
@@ -84,7 +77,7 @@ def course_of(table: pd.DataFrame, name: str, axis: SeriesAxis, column: str = "a
 def fit_kinetics(
     courses: dict[str, Course], axis: SeriesAxis, facts: Nucleus, ph: Course | None = None
 ) -> Kinetics:
-    found = Kinetics(courses, ph)
+    found = Kinetics(courses=courses, ph=ph)
     if axis.is_echo_time:
         for name, course in courses.items():
             _add_t2(found, name, course)

@@ -31,7 +31,7 @@ _EXPORT = (
 )
 _PACKAGES = ("numpy", "scipy", "pandas", "PyWavelets", "spec2nii", "plotly")
 _UNITS = {"db": "(dB)", "hz": "(Hz)", "s": "(s)", "mm": "(mM)", "deg": "(°)", "percent": "(%)"}
-_SPELLINGS = {"snr": "SNR", "sd": "SD", "t2": "T2*", "b0": "B0", "ppm": "ppm"}
+_SPELLINGS = {"snr": "SNR", "sd": "SD", "t2": "T2*", "b0": "B0", "ppm": "ppm", "tcr": "tCr"}
 _MAX_ROWS = 1024
 SHARED_SCRIPT = "plotly.min.js"
 

@@ -1,15 +1,15 @@
 """pH and the usual ratios of a spectrum, for the nuclei that have them. Saturation is not corrected."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from mrscore.core.arrays import BoolArray, FloatArray
-from mrscore.core.cautions import Caution
 from mrscore.core.nuclei import Nucleus, PhScale
 from mrscore.quantification.lines import ph_cautions
 from mrscore.quantification.lines.naming import twin_names
+from mrscore.quantification.summary import Summary
 
 # These are our own choices. A peak is there if it is so many SDs above zero: a line that is free to move finds 2 in
 # most noise. It also needs this share of all known peaks, since at high SNR errors of lineshape pass for lines.
@@ -39,18 +39,6 @@ class Assignment:
     foreign: tuple[str, ...] = ()
     was_sought: bool = False
     is_by_evidence: bool = False
-
-
-@dataclass
-class Summary:
-    values: dict[str, tuple[float, float]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    cautions: list[Caution] = field(default_factory=list)
-
-    @property
-    def table(self) -> pd.DataFrame:
-        rows = [(name, value, sd) for name, (value, sd) in self.values.items()]
-        return pd.DataFrame(rows, columns=["name", "value", "sd"])
 
 
 class _Peaks:

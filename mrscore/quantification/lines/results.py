@@ -13,8 +13,9 @@ from mrscore.core.overview import Overview, ShownAsOverview
 from mrscore.core.scan import Scan
 from mrscore.quantification.kinetics import Kinetics
 from mrscore.quantification.lines.naming import name_lines
-from mrscore.quantification.lines.ph_and_ratios import Assignment, Summary, ph_and_ratios
+from mrscore.quantification.lines.ph_and_ratios import Assignment, ph_and_ratios
 from mrscore.quantification.misfit import FITTED_AFTER_DENOISING
+from mrscore.quantification.summary import Summary
 
 _MEASURED = ("ppm", "frequency_hz", "amplitude", "t2_s", "phase_deg")
 # The width of a Voigt line is a·L + √((b·L)² + G²), after Olivero and Longbothum (1977). These are a and b.

@@ -20,7 +20,8 @@ _LEAST_NAA_LOST = 0.3
 _EDITING_ECHO_TIMES_S = (0.055, 0.095)
 _INCLUDES_MACROMOLECULES = (
     "GABA+ is GABA and the macromolecules that are edited with it, which are about half of it. The fit cannot part "
-    "them well, so report GABA+ and not GABA. Ratios to creatine are not corrected for relaxation."
+    "them well, so report GABA+ and not GABA, and likewise Glx and not Glu or Gln. "
+    "Ratios to creatine are not corrected for relaxation."
 )
 
 

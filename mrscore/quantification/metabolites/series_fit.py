@@ -54,7 +54,7 @@ def fit_series(
         selectors = components_then_totals(fitter.components.names)
         selected = np.array(list(selectors.values()))
         scaling = mean.water and water_scaling(mean, mean.water, fitter.components, reference)
-        for index in np.flatnonzero(is_sound):
+        for index in np.flatnonzero(is_sound).tolist():
             entry_fit = fitter.fit(scan.fid[index])
             amounts = Amounts.of(entry_fit, entry_fit.residual)
             table = amounts_table(list(selectors), selected, amounts)

@@ -26,7 +26,7 @@ class Demo:
     page: str
     simulation: dict[str, Any]
     steps: tuple[DemoStep, ...]
-    is_from_a_paper: bool = False
+    group: str = ""
 
     def settings(self, index: int) -> Settings:
         step = self.steps[index]
@@ -36,6 +36,11 @@ class Demo:
         return Settings(self.page, tuple(calls), step.controls)
 
 
+_SEVERAL, _PAPERS = "Editing and time series", "The four papers"
+GROUPS = {
+    _SEVERAL: "Scans that hold several spectra: GABA by editing, a working muscle, and hyperpolarised pyruvate.",
+    _PAPERS: "The experiments of the four papers that mrscore builds on, to repeat and vary.",
+}
 _CLOSE_LINES = pd.DataFrame(
     {"name": ["Slow", "Fast"], "ppm": [3.07, 3.0], "amplitude": [60.0, 160.0], "t2_s": [0.08, 0.025]}
 )
@@ -167,6 +172,7 @@ DEMOS = {
                 preparation={"align": False},
             ),
         ),
+        group=_SEVERAL,
     ),
     "exercise": Demo(
         "Follow a working muscle",
@@ -185,6 +191,7 @@ DEMOS = {
                 {"index_dynamic": 85},
             ),
         ),
+        group=_SEVERAL,
     ),
     "pyruvate": Demo(
         "Watch pyruvate turn to lactate",
@@ -202,6 +209,7 @@ DEMOS = {
                 {"index_dynamic": 20},
             ),
         ),
+        group=_SEVERAL,
     ),
     "ahmed": Demo(
         "Ahmed's eleven peaks",
@@ -227,7 +235,7 @@ DEMOS = {
                 simulation={"noise_sd": 71.0},
             ),
         ),
-        is_from_a_paper=True,
+        group=_PAPERS,
     ),
     "serrai": Demo(
         "Serrai's narrowing",
@@ -245,7 +253,7 @@ DEMOS = {
                 _PEELING,
             ),
         ),
-        is_from_a_paper=True,
+        group=_PAPERS,
     ),
     "lemke": Demo(
         "Lemke's wavelets",
@@ -267,7 +275,7 @@ DEMOS = {
                 _PANELS | {"metabolite": "GABA"},
             ),
         ),
-        is_from_a_paper=True,
+        group=_PAPERS,
     ),
     "yazdan": Demo(
         "Yazdan-Shahmorad's tables",
@@ -285,6 +293,6 @@ DEMOS = {
                 simulation={"noise_sd": 12.0},
             ),
         ),
-        is_from_a_paper=True,
+        group=_PAPERS,
     ),
 }

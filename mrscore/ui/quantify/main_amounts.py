@@ -21,6 +21,8 @@ _ROUGH_SD_PERCENT = 20
 # These get a bar of their own where they are well measured, since a healthy brain has little of them.
 _TELLING = (*RARE, "Ala", "Gly")
 _NAMED = {"tNAA": "NAA", "tCr": "creatine", "tCho": "choline"}
+# The other metabolites depend on the shape of the editing pulses, which we do not know.
+_SHOWN_IF_EDITED = (GABA_PLUS, "Glx", "tNAA", "tCr", "tCho", "Ins")
 _NAMED_IF_EDITED = {GABA_PLUS: "GABA+ (with macromolecules)", "Glx": "Glx"}
 # Where a fit has one of these cautions, the tissue is not one that the usual ranges describe.
 _NO_BRAIN = ("not_a_brain", "water_scan", "macromolecules", "difference")
@@ -62,10 +64,7 @@ class MainAmounts:
             and not any(c.code in _NO_BRAIN for c in fit.cautions)
         )
         amounts = {}
-        names = [*USUAL_RANGES, *_TELLING]
-        if fit.difference is not None:
-            names = [GABA_PLUS, "Glx", *(name for name in names if name not in (GABA_PLUS, "GABA"))]
-        for name in names:
+        for name in (*USUAL_RANGES, *_TELLING) if fit.difference is None else _SHOWN_IF_EDITED:
             if name not in rows or not fit.converged or (name, unit) == ("tCr", OVER_CREATINE):
                 continue
             row = rows[name]
