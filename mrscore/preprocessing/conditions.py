@@ -22,6 +22,8 @@ _MIN_CONTRAST = 9.0
 # An editing pulse at 1.9 ppm leaves a third of NAA or less, and creatine and choline as they were.
 _EDITED_BELOW, _SAME_WITHIN = 0.6, 0.25
 _SURE_SD = 4.0
+# A stretch of the FID lasts so many cycles of 1 ppm: 25 ms at 3 T.
+_STRETCH_PPM_CYCLES = 3.0
 # Separate files may lie this many linewidths apart.
 _APART_LINEWIDTHS = 2.5
 _WATER_REACH_PPM, _SATURATED_BELOW = 0.3, 0.35
@@ -105,13 +107,28 @@ def find_conditions(
         heights = _singlet_heights(sets, axes, pattern)
         naa, steady = heights[0], heights[1] + heights[2]
         is_steady = np.ptp(steady) < _SAME_WITHIN * steady.mean() + 2 * _SURE_SD * set_noise_sd
-        if kind == "edited" or (is_steady and _loses_naa(naa, steady, set_noise_sd)):
+        is_edited = (
+            is_steady and _loses_naa(naa, steady, set_noise_sd) and not _differs_late(sets, axes, pattern)
+        )
+        if kind == "edited" or is_edited:
             return _edited(~first if naa[0] > naa[1] else first, fids, positions, axes, pattern)
         if not is_steady and np.array_equal(first, is_even):
             return _added_and_subtracted(
                 is_even, _is_opposite(np.exp(1j * alignment.offsets.phase_rad), is_even)
             )
     return None
+
+
+def _differs_late(sets: ComplexArray, axes: Scan, pattern: Pattern) -> bool:
+    """Editing takes NAA from the start. A stray echo on it, which the phase cycle turns over, comes later."""
+    difference = sets[0] - sets[1]
+    naa_hz = axes.to_hz(axes.facts.landmarks[0].ppm + pattern.offset_ppm)
+    at_naa = (difference.conj() if pattern.is_mirrored else difference) * np.exp(
+        -2j * np.pi * naa_hz * axes.time_s
+    )
+    points = max(round(_STRETCH_PPM_CYCLES / (axes.frequency_mhz * axes.dwell_s)), 1)
+    sizes = np.abs(np.add.reduceat(at_naa, np.arange(0, len(at_naa), points)))
+    return bool(sizes[0] < sizes.max() / 2)
 
 
 def _is_opposite(phasors: ComplexArray, first: BoolArray) -> bool:

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from mrscore.core.carrying import Change, carry
 from mrscore.core.cautions import Caution
 from mrscore.core.digits import common_unit, significant
-from mrscore.core.editing import EDIT, is_edited
+from mrscore.core.editing import EDIT, is_edited, off_spectrum
 from mrscore.core.errors import InputError
 from mrscore.core.history import CAUTION_STEP, Step
 from mrscore.core.kinds import KINDS, kind_step
@@ -158,8 +159,8 @@ def preprocess(
     level = noise_level(scan) if options.noise_sd is None else options.noise_sd
     scan, found = _examined(scan, options, level)
     identity = _identity(scan, found, options, level)
-    if not scan.dims and not _has_step(scan, "echoes"):
-        echo_free = _echo_free(scan, found, identity, options, level)
+    if (not scan.dims or is_edited(scan)) and not _has_step(scan, "echoes"):
+        echo_free = (_edited_echo_free if scan.dims else _echo_free)(scan, found, identity, options, level)
         if options.remove_echoes:
             scan, found, identity = echo_free
         else:
@@ -286,6 +287,21 @@ def _echo_free(
     if identity.kind == "unknown" and (trial := cut(is_brain=True))[2].pattern is not None:
         scan, found, identity = trial
     return cut(is_brain=identity.pattern is not None and identity.kind != "phantom")
+
+
+def _edited_echo_free(
+    scan: Scan, found: Probe, identity: Identity, options: Options, noise_sd: float
+) -> tuple[Scan, Probe, Identity]:
+    """The same cut for ON and OFF, so that it leaves their difference alone."""
+    off = replace(off_spectrum(scan), history=scan.history, water=None)
+    seen = probe(off, noise_sd, _search(scan, options))
+    cleaned, _, _ = _echo_free(off, seen, identity, options, noise_sd)
+    if cleaned is off:
+        return scan, found, identity
+    change = Change(lambda samples, axes: samples - (off.fid - cleaned.fid), is_linear=False)
+    scan = carry(scan, change, *cleaned.history[len(scan.history) :])
+    found = probe(scan, noise_sd, _search(scan, options))
+    return scan, found, _identity(scan, found, options, noise_sd)
 
 
 def _with_kind(scan: Scan, identity: Identity, options: Options, place: int) -> Scan:

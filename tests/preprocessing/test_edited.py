@@ -97,6 +97,30 @@ def test_averages_that_drift_are_not_taken_for_editing():
         assert mrs.preprocess(rows).dims == ()
 
 
+@pytest.mark.parametrize("size", [20, 40, 60])
+def test_an_echo_on_naa_that_the_phase_cycle_turns_over_is_not_taken_for_editing(size):
+    brain = mrs.simulate("brain", noise_sd=0)
+    echo = size * np.exp(2j * np.pi * brain.to_hz(2.01) * brain.time_s - ((brain.time_s - 0.12) / 0.04) ** 2)
+    fid = brain.fid + (-1) ** np.arange(16)[:, None] * echo + 2 * noise((16, brain.points))
+    assert mrs.preprocess(mrs.Scan(fid, brain.dwell_s, 123.2, dims="average")).dims == ()
+
+
+def test_a_stray_echo_is_cut_from_both_conditions_and_not_from_their_difference():
+    made = mrs.simulate("mega_press", drift_hz=0, jitter_deg=0)
+    echo = 12 * np.exp(2j * np.pi * made.to_hz(1.6) * made.time_s - ((made.time_s - 0.3) / 0.03) ** 2)
+    rows = as_rows(made)
+    sound, cut, kept = (
+        mrs.preprocess(
+            rows.with_fid(rows.fid + size * echo), remove_echoes=remove, phase_deg=False, shift_ppm=False
+        )
+        for size, remove in ((0, True), (1, True), (1, False))
+    )
+    assert np.linalg.norm(cut.fid - sound.fid) < 0.2 * np.linalg.norm(kept.fid - sound.fid)
+    assert np.linalg.norm(cut.difference().fid - kept.difference().fid) < 0.03 * np.linalg.norm(
+        kept.difference().fid
+    )
+
+
 def test_no_public_scan_with_averages_is_taken_for_an_edited_one(data):
     scans = [scan for scan in map(open_scan, BRAINS | OTHERS) if "average" in scan.dims]
     scans.append(mrs.load(data / "bruker/57"))
