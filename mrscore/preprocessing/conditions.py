@@ -17,6 +17,8 @@ from mrscore.preprocessing.registration import Registration
 SERIES = ("edited", "add_subtract")
 _RUNS = (1, 2, 4, 8, 16)
 _SCHEMES_TRIED = 3
+# A scan that was stopped early may have twice as many rows of one condition.
+_LEAST_SHARE = 0.3
 # Two sets are compared once they differ, at some frequency, by this many times the power that chance gives.
 _MIN_CONTRAST = 9.0
 # An editing pulse at 1.9 ppm leaves a third of NAA or less, and creatine and choline as they were.
@@ -141,11 +143,12 @@ def _likely_schemes(spectra: ComplexArray, positions: np.ndarray) -> list[BoolAr
     """The ways of taking turns under which two sets differ most."""
     schemes = [positions // run % 2 == 0 for run in dict.fromkeys((*_RUNS, (positions[-1] + 1) // 2))]
     schemes.append((positions + 1) // 2 % 2 == 0)
-    # A spoiled row would drown the difference.
-    distances = np.linalg.norm(spectra - spectra.mean(axis=0), axis=1)
-    is_sound = distances <= 2 * np.median(distances)
     scored = []
-    for first in (each for each in schemes if min(each.mean(), 1 - each.mean()) >= 0.35):
+    for first in (each for each in schemes if min(each.mean(), 1 - each.mean()) >= _LEAST_SHARE):
+        # A spoiled row would drown the difference. Each is judged by its own set, or the smaller set would seem spoiled.
+        means = np.where(first[:, None], spectra[first].mean(axis=0), spectra[~first].mean(axis=0))
+        distances = np.linalg.norm(spectra - means, axis=1)
+        is_sound = distances <= 2 * np.median(distances)
         one, other = spectra[first & is_sound], spectra[~first & is_sound]
         if not len(one) or not len(other):
             continue

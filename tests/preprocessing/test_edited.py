@@ -79,6 +79,14 @@ def test_an_odd_row_is_left_out_and_named(made):
     assert caution.code == "unpaired_rows" and "odd number of rows, 31" in caution
 
 
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("count", [10, 12])
+def test_runs_of_four_that_were_stopped_early_are_still_told_apart(made, first, count):
+    fid = made.fid[np.arange(count), (np.arange(count) // 4 + first) % 2]
+    scan = mrs.preprocess(as_rows(made).with_fid(fid))
+    assert scan.dims == ("edit",) and codes(scan) == ["unpaired_rows"]
+
+
 def test_four_conditions_are_kept_apart_and_not_fitted(made):
     fid = np.concatenate([made.fid[::2], made.fid[1::2]], axis=1)
     scan = mrs.preprocess(mrs.Scan(fid, made.dwell_s, made.frequency_mhz, dims=("average", "edit")))
