@@ -130,7 +130,8 @@ def _differs_late(sets: ComplexArray, axes: Scan, pattern: Pattern) -> bool:
     )
     points = max(round(_STRETCH_PPM_CYCLES / (axes.frequency_mhz * axes.dwell_s)), 1)
     sizes = np.abs(np.add.reduceat(at_naa, np.arange(0, len(at_naa), points)))
-    return bool(sizes[0] < sizes.max() / 2)
+    # Fat in a spoiled row can cancel the first stretch, so the second counts too.
+    return bool(sizes[:2].max() < sizes.max() / 2)
 
 
 def _is_opposite(phasors: ComplexArray, first: BoolArray) -> bool:
