@@ -217,6 +217,14 @@ def _(page, folder):
     assert "2 scans are overlaid" in answer(page)
 
 
+@step("**Share and repeat**", "**Download a report**")
+def _(page, folder):
+    press(page, "Share and repeat")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download a report").first.click()
+    assert "2 scans are overlaid" in Path(download.value.path()).read_text("utf-8")
+
+
 @step("MEGA-PRESS for GABA", "**Quantify**", "**Spectrum**")
 def _(page, folder):
     choose(page, "Switch to an example", "MEGA-PRESS for GABA")
@@ -238,14 +246,6 @@ def _(page, folder):
 def _(page, folder):
     switch_to(page, "Denoise")
     assert "lasts for one entry" in page.locator(".st-key-result").inner_text()
-
-
-@step("**Share and repeat**", "**Download a report**")
-def _(page, folder):
-    press(page, "Share and repeat")
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Download a report").first.click()
-    assert "Denoise: Calf exercise" in Path(download.value.path()).read_text("utf-8")
 
 
 def test_each_step_of_the_tour_does_what_it_says(home, tmp_path):

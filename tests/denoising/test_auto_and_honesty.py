@@ -35,6 +35,7 @@ def test_auto_keeps_up_with_the_best_and_the_estimated_range_holds(make, runs):
         assert min(row["auto's worst run"] for row in level_rows(table)) > 0
         figures = range_row(table)
         assert figures["holds (%)"] >= 90 and figures["ranked right (%)"] >= 95
+        assert range_row(table, apart_db=3)["ranked right (%)"] >= 95
 
 
 def test_harm_is_reported_although_the_apparent_snr_soars():
