@@ -80,6 +80,6 @@ with page("Denoise", PURPOSE) as screen:
         **({"SLTF plane": partial(plane_section, result)} if method == "sltf" and not work.is_series else {}),
         "Compare": partial(comparison_section, scan, entry),
         "Sweep": partial(sweep_section, scan, recipe),
-        "Can I trust it?": partial(trust_section, scan, recipe),
+        "Can I trust it?": partial(trust_section, result, scan, recipe),
     }
     screen.tabs(sections, "denoise_tab")

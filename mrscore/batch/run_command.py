@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -13,12 +13,14 @@ from mrscore.batch.commands import Outcome
 from mrscore.batch.inputs import find_scans
 from mrscore.batch.jobs import make_job
 from mrscore.batch.outputs import check_output, holds_a_scan, print_table, write_output
-from mrscore.batch.reports import ReportFolder
 from mrscore.batch.stopping import scratch_folder, unwinding_on_signals
 from mrscore.batch.workers import run_all
 from mrscore.core.errors import InputError
 from mrscore.formats.gathering import Source
 from mrscore.simulation.pulse_sequence import edits
+
+if TYPE_CHECKING:
+    from mrscore.batch.reports import ReportFolder
 
 ALL_DONE, SOME_SKIPPED, ALL_SKIPPED = 0, 1, 2
 _FILE_OPTIONS = ("settings", "basis", "profiles", "prior")
@@ -39,7 +41,7 @@ def run_command(options: dict[str, Any]) -> int:
             named = paths if water is None else [*paths, water]
             check_output(out, options["command"], named + _files_read(sources, options), len(sources))
         job = make_job(options, holds_a_scan(out), makes_report=reports_folder is not None)
-        reports = reports_folder and ReportFolder(reports_folder)
+        reports = reports_folder and _report_folder(reports_folder)
         with closing(run_all(job, sources, scheduler)) as outcomes:
             done, skipped = _gather(labels, outcomes, reports)
     if reports:
@@ -58,13 +60,19 @@ def run_command(options: dict[str, Any]) -> int:
     return SOME_SKIPPED if done else ALL_SKIPPED
 
 
+def _report_folder(folder: Path) -> "ReportFolder":
+    from mrscore.batch.reports import ReportFolder  # Plotly is slow to import
+
+    return ReportFolder(folder)
+
+
 def _files_read(sources: Sequence[Source], options: dict[str, Any]) -> list[Path]:
     files = [Path(options[name]) for name in _FILE_OPTIONS if options.get(name)]
     return files + [path for source in sources for path in source.all_paths]
 
 
 def _gather(
-    labels: Sequence[str], outcomes: Iterable[Outcome], reports: ReportFolder | None
+    labels: Sequence[str], outcomes: Iterable[Outcome], reports: "ReportFolder | None"
 ) -> tuple[list[tuple[str, Outcome]], list[str]]:
     """Tell each outcome as it comes. Returns the good ones with their labels, and the labels of the others."""
     done, skipped = [], []

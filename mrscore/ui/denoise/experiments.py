@@ -9,7 +9,7 @@ import streamlit as st
 
 from mrscore.core.scan import Scan
 from mrscore.core.settings import Recipe
-from mrscore.denoising.denoise import DENOISERS, denoise, denoisers_for
+from mrscore.denoising.denoise import DENOISERS, Denoised, denoise, denoisers_for
 from mrscore.denoising.lab import (
     describe_settings,
     monte_carlo_run,
@@ -85,7 +85,7 @@ def apply_settings(method: str, settings: dict[str, Any]) -> None:
         st.session_state[f"{method}_{name}"] = list(value) if isinstance(value, tuple) else value
 
 
-def trust_section(scan: Scan, recipe: Recipe) -> None:
+def trust_section(result: Denoised, scan: Scan, recipe: Recipe) -> None:
     method, settings = recipe[0], dict(recipe[1])
     if not main_peaks(scan).names:
         st.info("No peak stands above the noise, so there is nothing to follow.")
@@ -100,11 +100,7 @@ def trust_section(scan: Scan, recipe: Recipe) -> None:
         f"and measures the peaks each time{', in the entry that lies furthest from the mean' * bool(scan.dims)}."
     )
     if scan.dims:
-        smearing_chart(
-            state.remember(
-                "denoised", (scan.digest, recipe), lambda: denoise(scan, method, **settings), keep=10
-            )
-        )
+        smearing_chart(result)
     left, right = st.columns(2)
     with left:
         count = controls.slider(
